@@ -1,0 +1,1 @@
+"""How engineers write things down: numbers, text files and tables of settings. Internal."""

@@ -1,0 +1,1 @@
+"""Runs circuit simulators and reads their results. Internal."""

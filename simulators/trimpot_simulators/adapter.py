@@ -1,0 +1,77 @@
+"""What every kind of simulator offers to a worker."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+Value = float | int | str
+
+
+class SetupError(Exception):
+    """The study and the user's files do not fit. One line that names the field and the mend."""
+
+
+class ToolFaultError(Exception):
+    """The tool could not run, whatever the design. The trial goes back at no cost."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the study will ask for, so that an adapter can refuse a mismatch before any run."""
+
+    table: Mapping[str, object]  # the study's [simulator] table, without `kind`
+    folder: Path  # the study's folder, against which the table's paths resolve
+    runs: Path  # each run gets a folder of its own below this one
+    variables: Sequence[str]
+    metrics: Sequence[str]  # objectives and constraints
+    corners: Mapping[str, Mapping[str, Value]] = field(default_factory=dict)
+    settings: Mapping[str, Mapping[str, Value]] = field(default_factory=dict)  # by fidelity
+    needs_sensitivities: bool = False
+
+
+@dataclass(frozen=True)
+class Job:
+    """One design at one corner."""
+
+    label: str  # for the name of the run's folder; any text, and not unique
+    params: Mapping[str, Value]
+    corner: Mapping[str, Value] = field(default_factory=dict)
+    settings: Mapping[str, Value] = field(default_factory=dict)
+    needs_sensitivities: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Unless it is a failure, `metrics` holds all of the setup's, with NaN where one could not be measured."""
+
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    sensitivities: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # change per one sigma
+    failure: str = ""  # why the design gave no result: no convergence, a timeout
+    unmeasured: Mapping[str, str] = field(default_factory=dict)  # why each NaN is one
+    runs: int = 1  # times the circuit was solved, finite differences included
+    log: Path | None = None  # kept when anything failed
+
+
+class Simulator(Protocol):
+    """Built from a `Setup`, raising `SetupError`. Several threads may simulate at once."""
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """The units of those metrics for which the adapter knows them."""
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of the user's files and the table, to notice an edit between two runs."""
+
+    def simulate(self, job: Job) -> Outcome:
+        """A bad design is an outcome; a broken tool raises `ToolFaultError`."""
+
+    def monte_carlo(self, job: Job, count: int, seed: int) -> list[Outcome]:
+        """`count` runs under random variation. The same seed draws the same variations."""
+
+    def write_sized(self, params: Mapping[str, Value], path: Path | None = None) -> Path:
+        """Writes the user's netlist with the design in it, by default beside the original."""
+
+    def close(self) -> None:
+        """Ends the runs in flight, whose calls raise `ToolFaultError`."""
