@@ -86,9 +86,7 @@ def _read_suffix(digits: str, suffix: str) -> tuple[int, str]:
                 f'write "{digits}m{unit}" or "{digits}meg{unit}"'
             )
         return _EXPONENTS[prefix], unit
-    raise ValueError(
-        f'"{digits} {suffix}" has an unknown prefix or unit; write the number alone, in SI units'
-    )
+    raise ValueError(f'"{digits} {suffix}" has an unknown prefix or unit; write the number alone, in SI units')
 
 
 def format_number(value: float, unit: str = "", digits: int = 4) -> str:

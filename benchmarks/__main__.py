@@ -1,0 +1,34 @@
+"""python -m benchmarks NAME: each benchmarks/bench_NAME.py has `report(bench) -> str`."""
+
+import argparse
+import importlib
+import shutil
+from pathlib import Path
+
+import scipy.linalg  # noqa: F401 - loads SciPy's own BLAS, so that the thread limit reaches it
+import threadpoolctl
+
+from benchmarks.harness import Bench
+
+HERE = Path(__file__).parent
+NAMES = sorted(path.stem.removeprefix("bench_") for path in HERE.glob("bench_*.py"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Prints the docs' tables.")
+    parser.add_argument("name", choices=[*NAMES, "all"])
+    parser.add_argument("--quick", action="store_true", help="few seeds and small budgets")
+    parser.add_argument("--only", default="", help="only the cases whose name holds this text")
+    parser.add_argument("--fresh", action="store_true", help="forget the runs of earlier calls")
+    arguments = parser.parse_args()
+    for name in NAMES if arguments.name == "all" else [arguments.name]:
+        folder = HERE.parent / "build" / "benchmarks" / (f"{name}-quick" if arguments.quick else name)
+        if arguments.fresh:
+            shutil.rmtree(folder, ignore_errors=True)
+        module = importlib.import_module(f"benchmarks.bench_{name}")
+        with threadpoolctl.threadpool_limits(1):
+            print(module.report(Bench(folder, arguments.quick, arguments.only)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+"""What an algorithm is: one method that proposes the next design.
+
+    class Centre(Algorithm[Table, State]):
+        options_type, state_type = Table, State
+
+        def propose(self, history, state, rng):
+            return Proposal(rng.normal(0.5, 0.1, history.space.dimension))
+
+`Search` does the rest for all of them: start values, grids, duplicates, the budget and the end of a run.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from trimpot_notation.tables import Table
+from trimpot_optimizers.history import History
+from trimpot_optimizers.space import Array
+from trimpot_optimizers.study import Study
+
+
+@dataclass(frozen=True)
+class Proposal:
+    x: Array  # in the unit cube; clipped and snapped afterwards
+    fidelity: int = -1
+    corners: tuple[str, ...] = ()  # none means all that the fidelity has
+    origin: str = ""  # a word or two for the step that made it, shown with the trial
+
+
+@dataclass(frozen=True)
+class Wait:
+    """Nothing can be proposed until an open trial finishes."""
+
+
+@dataclass(frozen=True)
+class Stop:
+    reason: str
+
+
+class State(BaseModel):
+    """All that an algorithm remembers beside the trials. Small, and stored as JSON with each ask.
+
+    Every field has a default, and the default state must work on any history: it is what an algorithm gets
+    after the spec changed, or when the stored state has another `version` or cannot be read.
+    """
+
+    model_config = ConfigDict(extra="forbid", ser_json_inf_nan="constants")
+    version: ClassVar[int] = 1
+
+
+OptionsT = TypeVar("OptionsT", bound=Table)
+StateT = TypeVar("StateT", bound=State)
+
+
+class Algorithm(ABC, Generic[OptionsT, StateT]):
+    options_type: type[OptionsT]
+    state_type: type[StateT]
+
+    def __init__(self, study: Study, options: OptionsT) -> None:
+        """Cheap. Raises ValueError for options that do not fit the study."""
+        self.study = study
+        self.options = options
+
+    @staticmethod
+    def objection(study: Study) -> str:
+        """Why this algorithm cannot serve the study, such as "takes one objective"; empty if it can."""
+        return ""
+
+    @abstractmethod
+    def propose(self, history: History, state: StateT, rng: np.random.Generator) -> Proposal | Wait | Stop:
+        """Called once for each design, which is among the open trials at the next call.
+
+        The history may hold designs that others proposed, and results arrive in any order.
+        Changes to `state` are kept only with a `Proposal`, so that asking in vain changes nothing.
+        The result depends on the arguments alone: attributes may cache, but a new instance must give
+        the same design to the last bit. A proposal that is not new is moved to a nearby one that is.
+        """

@@ -1,0 +1,113 @@
+"""Runs an algorithm on a history, and keeps the promises that hold for all algorithms."""
+
+import contextlib
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from trimpot_optimizers import registry
+from trimpot_optimizers.algorithm import Proposal, State, Stop, Wait
+from trimpot_optimizers.closing import GRID_EXHAUSTED, closing_step, keep_last_check
+from trimpot_optimizers.history import History
+from trimpot_optimizers.sampling import nearest_new
+from trimpot_optimizers.study import Study
+from trimpot_optimizers.trial import Trial
+
+
+@dataclass(frozen=True)
+class Batch:
+    trials: list[Trial]
+    state: str  # to store with the trials, and to hand to the next `propose`
+    done_reason: str = ""  # set when nothing is open and nothing more will come
+
+
+class Search:
+    """The same study, trials and state give the same designs, from an old instance or a new one.
+
+    search = Search(study)
+    batch = search.propose(4, state="")
+    search.history.record(replace(batch.trials[0], results=...))
+    """
+
+    def __init__(self, study: Study) -> None:
+        """Raises ValueError if the study's algorithm cannot serve it, or its options are wrong."""
+        self.study = study
+        self.history = History(study)
+        self._algorithm = registry.build(study)
+        self._state_owner = _state_owner(study, type(self._algorithm).__name__, self._algorithm.state_type)
+
+    def propose(self, count: int, state: str) -> Batch:
+        """Up to `count` new trials, which are recorded as open."""
+        trials: list[Trial] = []
+        while len(trials) < count:
+            working_state = self._read_state(state)
+            step = self._next_step(working_state)
+            if not isinstance(step, Proposal):
+                if self.history.open_trials:
+                    break
+                if isinstance(step, Wait):
+                    raise RuntimeError(f"{type(self._algorithm).__name__} waits, but no trial is open")
+                return Batch(trials, state, step.reason)
+            trials.append(self._trial(step))
+            self.history.record(trials[-1])
+            state = f"{self._state_owner} {working_state.model_dump_json()}"
+        return Batch(trials, state)
+
+    def _next_step(self, state: State) -> Proposal | Wait | Stop:
+        history = self.history
+        # Seeded by the trial's number, so that neither a restart nor an ask in vain moves the stream.
+        rng = np.random.default_rng([self.study.seed, len(history.trials)])
+        if closing := closing_step(history):
+            return closing
+        step = self._start() or self._algorithm.propose(history, state, rng)
+        if not isinstance(step, Proposal):
+            return step
+        if not np.isfinite(step.x).all():
+            raise RuntimeError(f"{type(self._algorithm).__name__} proposed a point that is not finite")
+        proposal = self._made_new(step, rng)
+        if proposal is None:
+            return GRID_EXHAUSTED
+        step = keep_last_check(history, proposal, self._trial(proposal).cost)
+        return step if isinstance(step, Wait) else self._made_new(step, rng) or GRID_EXHAUSTED
+
+    def _start(self) -> Proposal | None:
+        if all(variable.start is None for variable in self.study.variables):
+            return None
+        x = self.study.space.encode(self.study.space.start())
+        return Proposal(x, origin="start") if self.history.is_new(x) else None
+
+    def _made_new(self, proposal: Proposal, rng: np.random.Generator) -> Proposal | None:
+        proposal = dataclasses.replace(proposal, fidelity=proposal.fidelity % len(self.study.fidelities))
+        if self._trial(proposal).corners:
+            return proposal
+        for fidelity in (proposal.fidelity, self.study.last_fidelity):
+            x = nearest_new(self.history, proposal.x, fidelity, rng)
+            if x is not None:
+                return Proposal(x, fidelity, origin=proposal.origin)
+        return None
+
+    def _trial(self, proposal: Proposal) -> Trial:
+        fidelity = proposal.fidelity % len(self.study.fidelities)
+        params = self.history.params_at(proposal.x)
+        unasked = self.history.unasked_corners(params, fidelity)
+        corners = tuple(name for name in unasked if name in (proposal.corners or unasked))
+        cost = self.study.cost(fidelity, len(corners))
+        return Trial(len(self.history.trials) + 1, params, fidelity, corners, cost, proposal.origin)
+
+    def _read_state(self, stored: str) -> State:
+        state_type: type[State] = self._algorithm.state_type
+        owner, _, data = stored.partition(" ")
+        if owner == self._state_owner:
+            with contextlib.suppress(ValueError):
+                return state_type.model_validate_json(data)
+        return state_type()
+
+
+def _state_owner(study: Study, algorithm: str, state_type: type[State]) -> str:
+    """State means nothing to another algorithm, version or problem; it does survive a new budget."""
+    problem = repr((study.variables, study.objectives, study.constraints, study.min_yield))
+    digest = hashlib.sha256(json.dumps([problem, study.options], sort_keys=True).encode()).hexdigest()[:12]
+    return f"{algorithm}/{state_type.version}/{digest}"

@@ -1,0 +1,213 @@
+"""Design variables, and the only mapping between their values and the unit cube."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trimpot_notation.tables import suggest
+
+Array = NDArray[np.float64]
+Value = float | int | str
+Params = Mapping[str, Value]
+
+# Continuous values are cut to this many digits, so that a design survives a trip through the cube or a netlist.
+_DIGITS = 12
+
+
+@dataclass(frozen=True)
+class Range:
+    """Continuous, or with `step` on the grid min + k·step."""
+
+    name: str
+    min: float
+    max: float
+    log: bool = False
+    step: float | None = None
+    start: float | None = None
+
+    @cached_property
+    def is_integer(self) -> bool:
+        return self.step is not None and float(self.step).is_integer() and float(self.min).is_integer()
+
+    @cached_property
+    def size(self) -> float:
+        """The number of values."""
+        if self.step is None:
+            return 1 if self.min == self.max else math.inf
+        return math.floor((self.max - self.min) / self.step * (1 + 1e-12)) + 1
+
+    def values(self) -> Iterator[Value]:
+        return map(self._grid_value, range(int(self.size)))
+
+    def contains(self, value: Value) -> bool:
+        slack = 1e-9 * (self.max - self.min)
+        return not isinstance(value, str) and self.min - slack <= value <= self.max + slack
+
+    def read(self, value: Value) -> Value:
+        """A value from outside, in this variable's type. It may lie off the grid or the range."""
+        if isinstance(value, str) or not math.isfinite(value):
+            raise ValueError(f"must be a finite number, not {value!r:.60}")
+        return int(value) if self.is_integer and float(value).is_integer() else float(value)
+
+    def nearest(self, value: float) -> Value:
+        if self.step is not None:
+            return self._grid_value(min(max(round((value - self.min) / self.step), 0), int(self.size) - 1))
+        rounded = float(f"{value:.{_DIGITS}g}") if self.log else round(value, self._decimals)
+        return float(min(max(rounded, self.min), self.max)) + 0.0  # adding zero turns -0.0 into 0.0
+
+    def decode(self, position: float) -> Value:
+        low, high = self._edges
+        scaled = low + position * (high - low)
+        return self.nearest(math.exp(scaled) if self.log else scaled)
+
+    def encode(self, value: Value) -> float:
+        low, high = self._edges
+        clipped = min(max(float(value), self.min), self.max)
+        return ((math.log(clipped) if self.log else clipped) - low) / (high - low) if high > low else 0.5
+
+    def resolution(self, position: float) -> float:
+        """The distance in the cube that is sure to reach a neighbouring value; 0 when continuous."""
+        if self.step is None or self.size == 1:
+            return 0.0
+        value = float(self.decode(position))
+        here = self.encode(value)
+        return max(self.encode(value + self.step) - here, here - self.encode(value - self.step))
+
+    def _grid_value(self, index: int) -> Value:
+        if self.step is None:
+            return float(self.min)
+        if self.is_integer:
+            return int(self.min) + index * int(self.step)
+        return min(round(self.min + index * self.step, self._decimals), self.max) + 0.0
+
+    @cached_property
+    def _decimals(self) -> int:
+        if self.step is None:
+            return _DIGITS - Decimal(max(abs(self.min), abs(self.max))).adjusted()
+        return max(-int(Decimal(repr(float(each))).as_tuple().exponent) for each in (self.min, self.step))
+
+    @cached_property
+    def _edges(self) -> tuple[float, float]:
+        """A grid gets half a step at each end, so that its end values are as likely as the others."""
+        low, high = self.min, self.max
+        if self.step is not None:
+            low, high = low - self.step / 2, low + (self.size - 0.5) * self.step
+        return (math.log(max(low, self.min / 2)), math.log(high)) if self.log else (low, high)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of a few values, each owning an equal share of its axis."""
+
+    name: str
+    choices: tuple[Value, ...]
+    start: Value | None = None
+
+    @property
+    def size(self) -> float:
+        return len(self.choices)
+
+    def values(self) -> Iterator[Value]:
+        return iter(self.choices)
+
+    def contains(self, value: Value) -> bool:
+        return value in self.choices
+
+    def read(self, value: Value) -> Value:
+        if value not in self.choices:
+            raise ValueError(f"{value!r:.60} is not a choice; {suggest(str(value), map(str, self.choices))}")
+        return self.choices[self.choices.index(value)]
+
+    def decode(self, position: float) -> Value:
+        return self.choices[min(int(position * self.size), len(self.choices) - 1)]
+
+    def encode(self, value: Value) -> float:
+        return (self.choices.index(value) + 0.5) / self.size
+
+    def resolution(self, position: float) -> float:
+        return 1 / self.size if self.size > 1 else 0.0
+
+
+Variable = Range | Choice
+
+
+class Space:
+    """A point `x` is a design as a vector in [0, 1]^d, with one axis for each variable."""
+
+    def __init__(self, variables: Sequence[Variable]) -> None:
+        self.variables = tuple(variables)
+        self.dimension = len(self.variables)
+        self.size = math.prod(float(variable.size) for variable in self.variables)
+
+    def decode(self, x: Array) -> dict[str, Value]:
+        """The nearest design that keeps to the bounds and grids."""
+        positions = np.clip(x, 0.0, 1.0).tolist()
+        return {each.name: each.decode(at) for each, at in zip(self.variables, positions, strict=True)}
+
+    def encode(self, params: Params) -> Array:
+        return np.array([variable.encode(params[variable.name]) for variable in self.variables])
+
+    def snap(self, x: Array) -> Array:
+        """Clips one point, or rows of them, and moves them onto the grids."""
+        snapped = np.clip(np.atleast_2d(x), 0.0, 1.0)
+        for axis, variable in enumerate(self.variables):
+            if math.isfinite(variable.size):
+                snapped[:, axis] = [variable.encode(variable.decode(at)) for at in snapped[:, axis].tolist()]
+        return snapped.reshape(np.shape(x))
+
+    def resolution(self, x: Array) -> Array:
+        """For each axis, the least move from `x` that is sure to change the design; 0 when continuous."""
+        return np.array([each.resolution(at) for each, at in zip(self.variables, x.tolist(), strict=True)])
+
+    def features(self, x: Array) -> Array:
+        """Rows of points as a model should see them: choices have no order, so each gets a column."""
+        columns = []
+        for axis, variable in enumerate(self.variables):
+            column = x[:, axis : axis + 1]
+            if isinstance(variable, Choice) and variable.size > 2:
+                chosen = np.minimum(np.floor(column * variable.size), variable.size - 1)
+                column = (chosen == np.arange(variable.size)) / 2
+            columns.append(column)
+        return np.hstack(columns)
+
+    def contains(self, params: Params) -> bool:
+        return all(variable.contains(params[variable.name]) for variable in self.variables)
+
+    def key(self, params: Params) -> tuple[Value, ...]:
+        """Equal for equal designs."""
+        return tuple(params[variable.name] for variable in self.variables)
+
+    def read(self, params: Params, where: str = "params") -> dict[str, Value]:
+        """A whole design from outside. Raises ValueError."""
+        names = [variable.name for variable in self.variables]
+        for name in params.keys() - set(names):
+            raise ValueError(f"{where}: unknown variable {name!r:.100}; {suggest(name, names)}")
+        design = {}
+        for variable in self.variables:
+            if variable.name not in params:
+                raise ValueError(f"{where}.{variable.name}: is missing; give every variable a value")
+            try:
+                design[variable.name] = variable.read(params[variable.name])
+            except ValueError as error:
+                raise ValueError(f"{where}.{variable.name}: {error}") from None
+        return design
+
+    def start(self) -> dict[str, Value]:
+        """The user's start values, and the middle of the range where there is none."""
+        design = self.decode(np.full(self.dimension, 0.5))
+        for each in self.variables:
+            if each.start is not None:
+                design[each.name] = each.nearest(float(each.start)) if isinstance(each, Range) else each.start
+        return design
+
+    def designs(self) -> Iterator[dict[str, Value]]:
+        """Every design of a finite space."""
+        names = [variable.name for variable in self.variables]
+        for values in itertools.product(*(variable.values() for variable in self.variables)):
+            yield dict(zip(names, values, strict=True))
