@@ -8,6 +8,7 @@ from trimpot_optimizers.algorithm import Algorithm
 from trimpot_optimizers.study import Study
 
 ALGORITHMS = {
+    "gaspad": "trimpot_optimizers.gaspad.algorithm:Gaspad",
     "random": "trimpot_optimizers.quasirandom:QuasiRandom",
 }
 # `auto` takes the first of these that can serve the study.

@@ -1,0 +1,27 @@
+"""GASPAD's control parameters (section III-E)."""
+
+from pydantic import Field
+
+from trimpot_notation.tables import Number, Table
+
+
+class GaspadOptions(Table):
+    """The paper's values; sizes left out follow from the variables and the budget."""
+
+    initial_samples: int | None = Field(None, ge=4, le=10_000)  # α
+    population: int | None = Field(None, ge=4, le=500)  # λ
+    training_points: int | None = Field(None, ge=4, le=500)  # τ
+    scaling_factor: Number = Field(0.8, gt=0, le=2)  # F
+    crossover_rate: Number = Field(0.8, ge=0, le=1)  # CR
+    exploration: Number = Field(2.0, ge=0, le=3)  # ω
+    stall: int | None = Field(None, ge=1)
+
+    def sample_size(self, dimension: int, designs: int) -> int:
+        papers = min(7 * dimension, 70) if dimension <= 20 else max(3 * dimension, 120)
+        return self.initial_samples or max(min(papers, designs // 5), 4)
+
+    def population_size(self, designs: int) -> int:
+        return self.population or max(min(40, designs // 5), 6)
+
+    def training_size(self, dimension: int) -> int:
+        return self.training_points or min(max(5 * dimension, 20), 250)
