@@ -74,7 +74,8 @@ class History:
         """The points of the open trials, (p, d), at one fidelity or at any."""
         wanted = None if fidelity is None else fidelity % len(self._levels)
         trials = [trial for _, trial in sorted(self.open_trials.items()) if wanted in (None, trial.fidelity)]
-        return np.reshape([self.space.encode(trial.params) for trial in trials], (-1, self.space.dimension))
+        points = [self.space.encode(trial.params) for trial in trials if self.space.contains(trial.params)]
+        return np.reshape(points, (-1, self.space.dimension))
 
     def params_at(self, x: Array) -> Params:
         """The design that proposing `x` would ask for. A point from the history gives its own, exactly."""

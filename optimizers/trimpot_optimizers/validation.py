@@ -27,7 +27,7 @@ def validate(study: Study) -> None:
     check_name("name", study.name)
     _require(0 <= study.seed <= MAX_SEED, "seed", f"must be a whole number from 0 to {MAX_SEED}")
     _require(bool(study.variables), "variables", "there are none; add one like w1 = { min = 1, max = 10 }")
-    _check_names("variables", [each.name for each in study.variables], MAX_VARIABLES)
+    check_names("variables", [each.name for each in study.variables], MAX_VARIABLES)
     for variable in study.variables:
         if isinstance(variable, Range):
             _check_range(f"variables.{variable.name}", variable)
@@ -61,7 +61,7 @@ def _check_count(field: str, items: Sized, limit: int) -> None:
     _require(len(items) <= limit, field, f"there are {len(items)}; the limit is {limit}")
 
 
-def _check_names(field: str, names: list[str], limit: int) -> None:
+def check_names(field: str, names: list[str], limit: int) -> None:
     _check_count(field, names, limit)
     for name, count in Counter(names).items():
         check_name(field, name)
@@ -113,8 +113,8 @@ def _check_specs(study: Study) -> None:
         "objectives",
         'there is neither an objective nor a constraint; add one like power = "minimize"',
     )
-    _check_names("objectives", [each.metric for each in study.objectives], MAX_OBJECTIVES)
-    _check_names("constraints", [each.metric for each in study.constraints], MAX_CONSTRAINTS)
+    check_names("objectives", [each.metric for each in study.objectives], MAX_OBJECTIVES)
+    check_names("constraints", [each.metric for each in study.constraints], MAX_CONSTRAINTS)
     for each in study.constraints:
         field = f"constraints.{each.metric}"
         _require(each.min is not None or each.max is not None, field, "has no bound; give min, max or both")
@@ -128,24 +128,24 @@ def _check_specs(study: Study) -> None:
 
 
 def _check_values(field: str, values: Mapping[str, Value], study: Study) -> None:
-    _check_names(field, list(values), MAX_VARIABLES)
+    check_names(field, list(values), MAX_VARIABLES)
     _check_numbers(field, values.values())
     for variable in study.variables:
         _require(variable.name not in values, field, f"{variable.name!r} is also a variable; keep one of the two")
 
 
 def _check_corners(study: Study) -> None:
-    _check_names("corners", list(study.corners), MAX_CORNERS)
+    check_names("corners", list(study.corners), MAX_CORNERS)
     for name, values in study.corners.items():
         _check_values(f"corners.{name}", values, study)
 
 
 def _check_fidelities(study: Study) -> None:
-    _check_names("fidelities", [each.name for each in study.fidelities], MAX_FIDELITIES)
+    check_names("fidelities", [each.name for each in study.fidelities], MAX_FIDELITIES)
     for each in study.fidelities:
         field = f"fidelities.{each.name}"
         _require(0 < each.cost <= _LARGEST, field, "cost must be above zero")
-        _check_names(f"{field}.corners", list(each.corners), MAX_CORNERS)
+        check_names(f"{field}.corners", list(each.corners), MAX_CORNERS)
         _check_values(f"{field}.settings", each.settings, study)
         for corner in each.corners:
             if corner not in study.corners:

@@ -1,0 +1,1 @@
+"""Sessions, leases, the store, and the gRPC and HTTP transports. Internal."""

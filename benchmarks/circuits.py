@@ -1,0 +1,35 @@
+"""The examples as benchmark problems, on the real simulator."""
+
+import math
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from trimpot_cli.project import Project
+from trimpot_optimizers.space import Params
+from trimpot_optimizers.study import Fidelity, Study
+from trimpot_optimizers.trial import CornerResult
+from trimpot_simulators.adapter import Job, Simulator
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@dataclass(frozen=True)
+class Circuit:
+    study: Study  # vary it with dataclasses.replace
+    simulator: Simulator
+
+    def simulate(self, params: Params, corner: Params, fidelity: Fidelity) -> CornerResult:
+        job = Job("benchmark", params, corner, fidelity.settings, self.study.min_yield is not None)
+        outcome = self.simulator.simulate(job)
+        metrics = {name: value if math.isfinite(value) else None for name, value in outcome.metrics.items()}
+        return CornerResult(metrics, outcome.sensitivities, outcome.failure, outcome.runs)
+
+
+@contextmanager
+def example(name: str) -> Iterator[Circuit]:
+    project = Project.read(EXAMPLES / name / "study.toml")
+    with tempfile.TemporaryDirectory() as runs, closing(project.open_simulator(Path(runs))) as simulator:
+        yield Circuit(project.study, simulator)

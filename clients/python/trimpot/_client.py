@@ -1,0 +1,105 @@
+"""A connection to a server, which may be one of our own."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Callable
+from typing import Self
+
+from trimpot._errors import Error
+from trimpot._heartbeats import Heartbeats
+from trimpot._session import Session
+from trimpot._transport import Connection
+from trimpot._trial import Status, status_from_wire
+from trimpot.study_file import Source, read_study
+from trimpot_proto import optimizer_pb2 as pb
+
+_EMBEDDED_PATIENCE_SECONDS = 30.0  # nobody restarts a child that died
+
+
+class Client:
+    """From `connect` or `embedded`. Close it, or use it in a `with` block."""
+
+    def __init__(self, connection: Connection, on_close: Callable[[], None] = lambda: None) -> None:
+        self._connection, self._on_close = connection, on_close
+        self._heartbeats = Heartbeats(connection)
+
+    def create_session(self, study: Source) -> Session:
+        """From a study file, or a dict of the same shape. With the same name and spec, it resumes."""
+        return self._create(read_study(study).study)[0]
+
+    def session(self, name: str) -> Session:
+        response = self._connection.call("GetSession", pb.GetSessionRequest(session=name))
+        return Session(self._connection, self._heartbeats, response.session.study)
+
+    def sessions(self) -> list[Status]:
+        """Oldest first."""
+        request, statuses = pb.ListSessionsRequest(), list[Status]()
+        while True:
+            page = self._connection.call("ListSessions", request)
+            statuses += map(status_from_wire, page.sessions)
+            request.page_token = page.next_page_token
+            if not request.page_token:
+                return statuses
+
+    def delete_session(self, name: str) -> None:
+        """With all its trials, for good."""
+        self._connection.call("DeleteSession", pb.DeleteSessionRequest(session=name))
+
+    def close(self) -> None:
+        self._heartbeats.close()
+        self._connection.close()
+        self._on_close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _create(self, study: pb.Study, setup_digest: str = "") -> tuple[Session, pb.CreateSessionResponse]:
+        response = self._connection.call(
+            "CreateSession", pb.CreateSessionRequest(study=study, setup_digest=setup_digest)
+        )
+        return Session(self._connection, self._heartbeats, response.session.study), response
+
+
+def connect(
+    address: str = "127.0.0.1:50051",
+    *,
+    token: str | None = None,
+    ca: str | os.PathLike[str] | None = None,
+    patience: float | None = None,
+) -> Client:
+    """`address` is HOST:PORT for gRPC, or http(s)://HOST:PORT. `token` defaults to $TRIMPOT_TOKEN.
+
+    `ca` is a PEM file of certificates to trust, and turns on TLS for gRPC.
+    A call is retried for `patience` seconds: by default an hour, or 5 seconds if the server has never answered.
+    """
+    token = (token or os.environ.get("TRIMPOT_TOKEN", "")).strip()
+    return Client(Connection(address, token, os.fspath(ca) if ca else None, patience))
+
+
+def embedded(db: str | os.PathLike[str] = "trimpot.db") -> Client:
+    """A client with a private server on the store `db`, which stops when the client closes or this process ends."""
+    # In a process and session of its own, it neither shares the caller's GIL nor hears its Ctrl-C.
+    # -P keeps the user's own modules in the working folder from shadowing ours.
+    child = subprocess.Popen(
+        [sys.executable, "-P", "-m", "trimpot_server.embedded", os.fspath(db)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+    )
+    assert child.stdout is not None
+
+    def stop() -> None:
+        if child.returncode is None:
+            child.communicate(b"stop\n")
+
+    greeting = json.loads(child.stdout.readline() or '{"error": "the embedded server did not start"}')
+    if "error" in greeting:
+        stop()
+        raise Error(greeting["error"], "failed_precondition")
+    return Client(Connection(greeting["address"], greeting["token"], None, _EMBEDDED_PATIENCE_SECONDS), stop)

@@ -1,0 +1,9 @@
+class Error(Exception):
+    """A refusal, in one line that names the cause and the mend.
+
+    `code` is the protocol's name for it, such as "invalid_argument", "not_found" or "unavailable".
+    """
+
+    def __init__(self, message: str, code: str = "invalid_argument") -> None:
+        super().__init__(message)
+        self.code = code

@@ -1,0 +1,71 @@
+"""A caller's results as messages. Anything that converts to a float is a number, so numpy need not be imported."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from google.protobuf import struct_pb2
+
+from trimpot._errors import Error
+from trimpot._trial import Result
+from trimpot_proto import optimizer_pb2 as pb
+from trimpot_proto.wire import to_value
+
+Metrics = Mapping[str, Any]
+Sensitivities = Mapping[str, Mapping[str, Any]]
+# Plain metrics, a Result, or the protocol's own {"metrics": …, "sensitivities": …}.
+CornerResults = Mapping[str, Metrics | Result]
+
+
+def values_to_wire(values: Mapping[str, Any] | None, where: str) -> dict[str, struct_pb2.Value]:
+    return {name: _value(value, f"{where}.{name}") for name, value in _items(values, where)}
+
+
+def sensitivities_to_wire(sensitivities: Sensitivities | None, where: str) -> dict[str, struct_pb2.Struct]:
+    return {
+        metric: struct_pb2.Struct(fields=values_to_wire(slopes, f"{where}.{metric}"))
+        for metric, slopes in _items(sensitivities, where)
+    }
+
+
+def corners_to_wire(corners: CornerResults | None) -> dict[str, pb.CornerResult]:
+    return {name: _corner(result, f"corners.{name}") for name, result in _items(corners, "corners")}
+
+
+def printable(text: object) -> str:
+    """A tool's output may hold bytes that are no text, which the wire would refuse."""
+    return str(text).encode(errors="replace").decode()
+
+
+def _corner(result: Metrics | Result, where: str) -> pb.CornerResult:
+    if not isinstance(result, Result):
+        entries = dict(_items(result, where))
+        if isinstance(entries.get("metrics"), Mapping) or isinstance(entries.get("failure"), str):
+            for key in entries.keys() - vars(Result()).keys():
+                raise Error(f"{where}: unknown key {key!r}; choose from {', '.join(vars(Result()))}")
+            result = Result(**entries)
+        else:
+            result = Result(metrics=entries)
+    return pb.CornerResult(
+        metrics=values_to_wire(result.metrics, where),
+        sensitivities=sensitivities_to_wire(result.sensitivities, f"{where}.sensitivities"),
+        failure=printable(result.failure),
+        runs=result.runs,
+    )
+
+
+def _items(table: object, where: str) -> list[tuple[str, Any]]:
+    if table is None:
+        return []
+    if not hasattr(table, "items"):
+        raise Error(f"{where}: must be a dict by name, not {table!r:.60}")
+    return [(printable(name), value) for name, value in table.items()]
+
+
+def _value(value: Any, where: str) -> struct_pb2.Value:
+    if value is None or isinstance(value, str):
+        return to_value(value)
+    try:
+        plain = value.item() if hasattr(value, "item") else value  # numpy would drop an imaginary part
+        return to_value(float(plain))
+    except (TypeError, ValueError, OverflowError):
+        raise Error(f"{where}: must be one real number, not {value!r:.60}") from None

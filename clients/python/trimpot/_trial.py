@@ -1,0 +1,146 @@
+"""Trials and progress, as plain Python values."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from google.protobuf import struct_pb2
+
+from trimpot_proto import optimizer_pb2 as pb
+from trimpot_proto.wire import from_value
+
+Value = float | int | str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What one corner gave. `tell` takes one wherever plain metrics are not enough."""
+
+    metrics: Mapping[str, float | None] = field(default_factory=dict)
+    sensitivities: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)  # per one sigma
+    failure: str = ""
+    runs: int = 1  # how often the circuit was solved, finite differences included
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorstCase:
+    """The corner that limits an objective, or one bound of a constraint."""
+
+    metric: str
+    kind: str  # "minimize", "maximize", "min" or "max"
+    bound: float | None
+    value: float  # NaN where not measured
+    corner: str
+    met: bool
+
+
+@dataclass(kw_only=True)
+class Trial:
+    """A design to simulate. Telling it fills in `metrics` and the fields after it."""
+
+    id: int
+    params: dict[str, Value]
+    fidelity: str
+    settings: dict[str, Value] = field(repr=False)
+    corners: dict[str, dict[str, Value]] = field(repr=False)
+    needs_sensitivities: bool = field(repr=False)
+    cost: float = field(repr=False)
+    origin: str = field(repr=False)
+    worker: str = field(repr=False)
+    state: str  # "waiting", "running", "completed" or "failed"
+    metrics: dict[str, float]  # worst cases; NaN where not measured
+    feasible: bool = field(repr=False)
+    worst_cases: list[WorstCase] = field(repr=False)
+    results: dict[str, Result] = field(repr=False)  # by corner
+    failure: str = field(repr=False)
+    _attempt: int = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    name: str
+    algorithm: str  # the one that runs, also under "auto"
+    seed: int
+    revision: int
+    budget: float
+    spent: float
+    runs: int
+    open_trials: int
+    completed_trials: int
+    failed_trials: int
+    done: bool
+    done_reason: str
+
+
+def status_from_wire(session: pb.Session) -> Status:
+    return Status(
+        name=session.study.name,
+        algorithm=session.algorithm,
+        seed=session.study.seed,
+        revision=session.revision,
+        budget=session.study.budget,
+        spent=session.spent,
+        runs=session.runs,
+        open_trials=session.open_trials,
+        completed_trials=session.completed_trials,
+        failed_trials=session.failed_trials,
+        done=session.done,
+        done_reason=session.done_reason,
+    )
+
+
+def trial_from_wire(trial: pb.Trial, study: pb.Study) -> Trial:
+    outcome = trial.outcome
+    design = outcome.simulated_params or trial.params
+    return Trial(
+        id=trial.id,
+        params={variable.name: _param(design[variable.name], variable) for variable in study.variables},
+        fidelity=trial.fidelity,
+        settings=_values(trial.settings),
+        corners={corner.name: _values(corner.values) for corner in trial.corners},
+        needs_sensitivities=trial.needs_sensitivities,
+        cost=trial.cost,
+        origin=trial.origin,
+        worker=trial.worker,
+        state=pb.TrialState.Name(trial.state).removeprefix("TRIAL_STATE_").lower(),
+        metrics=_numbers(outcome.metrics),
+        feasible=outcome.feasible,
+        worst_cases=list(map(_worst_case, outcome.worst_cases)),
+        results={
+            each.name: _result(outcome.corners[each.name]) for each in study.corners if each.name in outcome.corners
+        },
+        failure=outcome.failure,
+        _attempt=trial.attempt,
+    )
+
+
+def _param(value: struct_pb2.Value, variable: pb.Variable) -> Value:
+    is_integer = variable.HasField("step") and variable.step.is_integer() and variable.min.is_integer()
+    return from_value(value) if variable.choices or is_integer else value.number_value
+
+
+def _values(values: Mapping[str, struct_pb2.Value]) -> dict[str, Value]:
+    return {name: from_value(values[name]) for name in sorted(values)}
+
+
+def _numbers(values: Mapping[str, struct_pb2.Value]) -> dict[str, float]:
+    return {
+        name: values[name].number_value if values[name].HasField("number_value") else math.nan
+        for name in sorted(values)
+    }
+
+
+def _result(result: pb.CornerResult) -> Result:
+    slopes = {metric: _numbers(result.sensitivities[metric].fields) for metric in sorted(result.sensitivities)}
+    return Result(metrics=_numbers(result.metrics), sensitivities=slopes, failure=result.failure, runs=result.runs)
+
+
+def _worst_case(case: pb.WorstCase) -> WorstCase:
+    return WorstCase(
+        metric=case.metric,
+        kind=pb.SpecKind.Name(case.kind).removeprefix("SPEC_KIND_").lower(),
+        bound=case.bound if case.HasField("bound") else None,
+        value=case.value if case.HasField("value") else math.nan,
+        corner=case.corner,
+        met=case.met,
+    )

@@ -1,0 +1,222 @@
+"""Internal: the study file's syntax. Whether the study makes sense is for the server to say."""
+
+import itertools
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from google.protobuf import json_format, struct_pb2
+from pydantic import BeforeValidator, Field
+
+from trimpot._errors import Error
+from trimpot_notation.numbers import AmbiguousNumberError, parse_number, parse_quantity
+from trimpot_notation.tables import Number, Table, to_number
+from trimpot_notation.text import read_text
+from trimpot_proto import optimizer_pb2 as pb
+from trimpot_proto.wire import to_value, to_values
+
+MAX_STUDY_BYTES = 2**20
+_MAX_GRID = 256
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+Value = float | str
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    study: pb.Study
+    simulator: Mapping[str, Any] | None  # stays with the client
+    folder: Path
+
+
+def read_study(source: Source) -> StudyFile:
+    """From a TOML file, or a dict of the same shape."""
+    try:
+        if isinstance(source, Mapping):
+            return _study_file(source, Path.cwd())
+        path = Path(source)
+        text = read_text(path, MAX_STUDY_BYTES)
+        try:
+            return _study_file({"name": path.stem, **_parse_toml(text)}, path.absolute().parent)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+    except ValueError as error:
+        raise Error(str(error)) from None
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
+    except RecursionError:
+        raise ValueError("tables or lists are nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = (
+            "paths need / or 'single quotes'"
+            if "\\" in str(error) or "hex" in str(error)
+            else 'text and numbers like "4.7k" go in straight quotes'
+        )
+        raise ValueError(f"this is not valid TOML: {error}; {hint}") from None
+
+
+def _text_or_number(value: object) -> Value:
+    return value if isinstance(value, str) else to_number(value)
+
+
+def _condition(value: object) -> Value:
+    """Text that reads as a number, such as "10n", is one."""
+    if not isinstance(value, str):
+        return to_number(value)
+    try:
+        return parse_number(value)
+    except AmbiguousNumberError:
+        raise
+    except ValueError:
+        return value
+
+
+def _share(value: object) -> float:
+    if isinstance(value, str) and value.rstrip().endswith("%"):
+        return parse_number(value.rstrip()[:-1]) / 100
+    return to_number(value)
+
+
+def _lower_case(value: object) -> object:
+    return value.lower().replace("mise", "mize") if isinstance(value, str) else value
+
+
+_TextOrNumber = Annotated[Value, BeforeValidator(_text_or_number)]
+_Goal = Annotated[Literal["minimize", "maximize"], BeforeValidator(_lower_case)]
+
+
+class _Variable(Table):
+    min: Number | None = None
+    max: Number | None = None
+    log: bool = False
+    step: Number | None = None
+    choices: list[_TextOrNumber] = Field(default_factory=list)
+    start: _TextOrNumber | None = None
+
+
+class _Constraint(Table):
+    min: Number | None = None
+    max: Number | None = None
+
+
+class _Fidelity(Table):
+    cost: Number
+    corners: list[str] | None = Field(None, min_length=1)
+    settings: dict[str, Annotated[Value, BeforeValidator(_condition)]] = Field(default_factory=dict)
+
+
+class _Study(Table):
+    name: str
+    algorithm: Annotated[str, BeforeValidator(_lower_case)] = "auto"
+    budget: Number
+    seed: int | None = Field(None, ge=0, lt=2**53)
+    min_yield: Annotated[float, BeforeValidator(_share)] | None = None
+    variables: dict[str, _Variable]
+    objectives: dict[str, _Goal] = Field(default_factory=dict)
+    constraints: dict[str, _Constraint] = Field(default_factory=dict)
+    corners: dict[str, Any] = Field(default_factory=dict)
+    fidelities: dict[str, _Fidelity] = Field(default_factory=dict)
+    options: dict[str, Any] = Field(default_factory=dict)
+    simulator: dict[str, Any] | None = None
+
+
+def _study_file(data: Mapping[str, Any], folder: Path) -> StudyFile:
+    table = _Study.read(data)
+    study = pb.Study(
+        name=table.name,
+        algorithm=table.algorithm,
+        budget=table.budget,
+        seed=table.seed,
+        min_yield=table.min_yield,
+        variables=[_variable(name, each) for name, each in table.variables.items()],
+        objectives=[
+            pb.Objective(metric=name, maximize=goal == "maximize") for name, goal in table.objectives.items()
+        ],
+        constraints=[
+            pb.Constraint(metric=name, min=each.min, max=each.max) for name, each in table.constraints.items()
+        ],
+        corners=[
+            pb.Corner(name=name, values=to_values(values)) for name, values in _corners(table.corners).items()
+        ],
+        fidelities=[
+            pb.Fidelity(name=name, cost=each.cost, corners=each.corners, settings=to_values(each.settings))
+            for name, each in table.fidelities.items()
+        ],
+        options=_options(table.options),
+        units=_typed_units(data),
+    )
+    return StudyFile(study, table.simulator, folder)
+
+
+def _variable(name: str, table: _Variable) -> pb.Variable:
+    start = table.start
+    if isinstance(start, str) and not table.choices:
+        try:
+            start = parse_number(start)
+        except ValueError as error:
+            raise ValueError(f"variables.{name}.start: {error}") from None
+    return pb.Variable(
+        name=name,
+        min=table.min,
+        max=table.max,
+        log=table.log,
+        step=table.step,
+        choices=map(to_value, table.choices),
+        start=None if start is None else to_value(start),
+    )
+
+
+def _corners(table: Mapping[str, Any]) -> dict[str, dict[str, Value]]:
+    """A table is a corner. Lists span a grid, whose points get a name unless a table has given them one."""
+    corners, axes = {}, {}
+    for name, entry in table.items():
+        if isinstance(entry, Mapping):
+            corners[name] = {str(key): _corner_value(f"{name}.{key}", key, each) for key, each in entry.items()}
+        elif isinstance(entry, list | tuple) and entry:
+            axes[name] = [_corner_value(name, name, each) for each in entry]
+        else:
+            raise ValueError(f"corners.{name}: must be a corner, like {{ temp = 27 }}, or a list, like [-40, 85]")
+    if (size := math.prod(map(len, axes.values()))) > _MAX_GRID:
+        raise ValueError(f"corners: the grid has {size}; the limit is {_MAX_GRID}")
+    for point in itertools.product(*axes.values()) if axes else ():
+        values = dict(zip(axes, point, strict=True))
+        if values not in corners.values():
+            name = ",".join(
+                f"{key}={each if isinstance(each, str) else f'{each:.12g}'}" for key, each in values.items()
+            )
+            corners[name] = values
+    return corners
+
+
+def _corner_value(where: str, key: object, value: object) -> Value:
+    try:
+        return _text_or_number(value) if key == "process" else _condition(value)
+    except ValueError as error:
+        raise ValueError(f"corners.{where}: {error}") from None
+
+
+def _options(options: Mapping[str, Any]) -> struct_pb2.Struct:
+    # Numpy's scalars and arrays have `tolist`.
+    plain = {key: value.tolist() if hasattr(value, "tolist") else value for key, value in options.items()}
+    try:
+        return json_format.ParseDict(plain, struct_pb2.Struct(), max_recursion_depth=8)
+    except (json_format.Error, OverflowError):
+        raise ValueError("options: each must be a number, a text, true or false, or a list of those") from None
+
+
+def _typed_units(data: Mapping[str, Any]) -> dict[str, str]:
+    """A bound typed as "5 MHz" tells how to show the metric."""
+    units = {}
+    for section in ("variables", "constraints"):
+        for name, entry in data.get(section, {}).items():
+            typed = [entry[key] for key in ("min", "max") if isinstance(entry.get(key), str)]
+            if unit := max((parse_quantity(text)[1] for text in typed), default=""):
+                units[name] = unit
+    return units

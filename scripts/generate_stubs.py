@@ -1,0 +1,24 @@
+"""Writes the Python stubs of the protocol into the given folder, by default proto/trimpot_proto."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+PROTO = Path(__file__).parents[1] / "proto"
+
+
+def generate(target: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        outputs = [f"--{kind}_out={scratch}" for kind in ("python", "pyi", "grpc_python")]
+        command = [sys.executable, "-m", "grpc_tools.protoc", "-I.", *outputs, "trimpot/v1/optimizer.proto"]
+        subprocess.run(command, cwd=PROTO, check=True)
+        for stub in Path(scratch, "trimpot", "v1").iterdir():
+            # protoc names modules after the .proto's path, but `trimpot` is the client library.
+            text = stub.read_text().replace("from trimpot.v1 import", "from trimpot_proto import")
+            text = text.replace("'trimpot.v1.optimizer_pb2'", "'trimpot_proto.optimizer_pb2'")
+            (target / stub.name).write_text(text)
+
+
+if __name__ == "__main__":
+    generate(Path(sys.argv[1]) if len(sys.argv) > 1 else PROTO / "trimpot_proto")

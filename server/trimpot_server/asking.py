@@ -1,0 +1,131 @@
+"""Hands out a session's trials: first those that wait for a worker, then new ones."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from trimpot_optimizers.search import Batch
+from trimpot_server import leases
+from trimpot_server.mirror import Mirror
+from trimpot_server.records import Change, TrialRecord
+from trimpot_server.store.queries import Queries
+from trimpot_server.thinker import Snapshot, Thinker
+
+# Leases run out, clients leave and other processes commit, all without a signal.
+_POLL_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Ask:
+    count: int
+    request_id: str
+    wait_seconds: float
+    lease_seconds: float
+    worker: str
+
+
+@dataclass(frozen=True)
+class Answer:
+    trials: list[TrialRecord] = field(default_factory=list)
+    done_reason: str = ""
+
+    def __bool__(self) -> bool:
+        return bool(self.trials or self.done_reason)
+
+
+class Dispatcher:
+    def __init__(self, mirror: Mirror, server_started: float) -> None:
+        self._mirror = mirror
+        self._server_started = server_started
+        self._thinker = Thinker()
+        self._thinking = threading.Lock()
+        # Only one of the waiting asks polls, so that a tell wakes one thread and not hundreds.
+        self._first_in_line = threading.Lock()
+
+    def ask(self, ask: Ask, is_wanted: Callable[[], bool]) -> Answer:
+        """`is_wanted` turns false when the client has left or the server is stopping."""
+        deadline = time.monotonic() + ask.wait_seconds
+
+        def patience() -> float:
+            return min(deadline - time.monotonic(), _POLL_SECONDS) if is_wanted() else 0
+
+        answer = self._try(ask, is_wanted)
+        while not answer and (seconds := patience()) > 0:
+            if self._first_in_line.acquire(timeout=seconds):
+                try:
+                    while not answer and (seconds := patience()) > 0:
+                        version = self._mirror.session.version
+                        if not (answer := self._try(ask, is_wanted)):
+                            self._mirror.wait_for_change(version, seconds)
+                finally:
+                    self._first_in_line.release()
+        return answer
+
+    def _try(self, ask: Ask, is_wanted: Callable[[], bool]) -> Answer:
+        with self._thinking:
+            while is_wanted():
+                if (answer := self._think_and_commit(ask)) is not None:
+                    return answer
+        return Answer()
+
+    def _think_and_commit(self, ask: Ask) -> Answer | None:
+        """None if the session changed in a way that calls for another try."""
+        mirror, clock = self._mirror, self._clock()
+        with mirror.reading() as queries:
+            snapshot, open_trials = Snapshot.of(mirror), mirror.open_trials()
+            is_repeat = bool(self._earlier_leases(ask, queries))
+        if any(map(clock.is_hopeless, open_trials)):
+            self._abandon_hopeless()
+            return None
+        wanted = 0 if is_repeat else max(ask.count - sum(map(clock.is_available, open_trials)), 0)
+        batch = self._thinker.propose(snapshot, wanted) if wanted else Batch([], snapshot.session.search_state)
+        if wanted == ask.count and not batch.trials and batch.done_reason == snapshot.session.done_reason:
+            return Answer(done_reason=batch.done_reason)
+        is_committed = False
+        try:
+            with mirror.writing() as (change, queries):
+                if earlier := self._earlier_leases(ask, queries):
+                    return self._repeat(earlier, change)
+                if not (snapshot.has_no_news(mirror) if batch.done_reason else snapshot.allows_commit(mirror)):
+                    return None
+                self._hand_out(ask, batch, change)
+            is_committed = True
+        finally:
+            if batch.trials and not is_committed:
+                self._thinker.forget()
+        return Answer(change.handed_out, batch.done_reason)
+
+    def _hand_out(self, ask: Ask, batch: Batch, change: Change) -> None:
+        clock = self._clock()
+        available = [record for record in self._mirror.open_trials() if clock.is_available(record)]
+        available += [change.put(TrialRecord(trial, clock.now)) for trial in batch.trials]
+        change.request_id = ask.request_id
+        change.handed_out = [
+            change.put(leases.handed_out(record, ask.worker, ask.lease_seconds, clock.now))
+            for record in available[: ask.count]
+        ]
+        state = batch.state if batch.trials else change.session.search_state
+        change.session = replace(change.session, search_state=state, done_reason=batch.done_reason)
+
+    def _earlier_leases(self, ask: Ask, queries: Queries) -> list[list[int]]:
+        return queries.leases_of_request(self._mirror.session.id, ask.request_id) if ask.request_id else []
+
+    def _repeat(self, earlier: list[list[int]], change: Change) -> Answer:
+        """The first reply may have been lost, so the leases start again from this one."""
+        records = []
+        for trial_id, attempt in earlier:
+            record = self._mirror.trial(trial_id)
+            if leases.is_held(record, attempt):
+                change.put(leases.renewed(record, time.time()))
+            records.append(replace(record, attempt=attempt))
+        return Answer(records)
+
+    def _abandon_hopeless(self) -> None:
+        with self._mirror.writing() as (change, _):
+            clock = self._clock()
+            for record in filter(clock.is_hopeless, self._mirror.open_trials()):
+                change.put(leases.abandoned(record, clock.now))
+
+    def _clock(self) -> leases.Clock:
+        return leases.Clock(time.time(), self._server_started)

@@ -1,0 +1,96 @@
+"""The service over HTTP, by the Connect protocol's unary convention."""
+
+import asyncio
+import threading
+from concurrent.futures import Executor
+
+import uvicorn
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import Route
+
+from trimpot_notation.tables import suggest
+from trimpot_proto.wire import MAX_REQUEST_BYTES, METHODS, SERVICE_NAME
+from trimpot_server.addresses import Address
+from trimpot_server.errors import Code, Refusal, invalid_argument
+from trimpot_server.guard import Guard
+from trimpot_server.service import Service
+from trimpot_server.wire.bodies import CONTENT_TYPES, read_body, write_body
+
+
+class HttpTransport:
+    def __init__(self, service: Service, guard: Guard, address: Address, threads: Executor) -> None:
+        self._service, self._guard, self._threads = service, guard, threads
+        listener = address.listen()
+        self.address = Address(address.host, listener.getsockname()[1])
+        app = Starlette(
+            routes=[Route(f"/{SERVICE_NAME}/{{method}}", self._call, methods=["POST"])],
+            exception_handlers={HTTPException: _no_route},
+        )
+        config = uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", proxy_headers=False)
+        self._server = uvicorn.Server(config)
+        self._thread = threading.Thread(target=self._server.run, args=([listener],), name="http", daemon=True)
+        self._thread.start()
+
+    def stop(self, grace_seconds: float) -> None:
+        self._server.config.timeout_graceful_shutdown = int(grace_seconds)
+        self._server.should_exit = True
+        self._thread.join()
+
+    async def _call(self, request: Request) -> Response:
+        method = request.path_params["method"]
+        content_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+        try:
+            self._guard.check_http(request.headers)
+            if method not in METHODS:
+                raise Refusal(Code.UNIMPLEMENTED, f"there is no method {method!r:.60}; {suggest(method, METHODS)}")
+            # A page can send other types without asking the server first, but not these.
+            if content_type not in CONTENT_TYPES:
+                return _error(Refusal(Code.INVALID_ARGUMENT, "send 'Content-Type: application/json'"), 415)
+            reply = await self._answer(request, method, content_type, await _body(request))
+        except Refusal as refusal:
+            return _error(refusal)
+        except ClientDisconnect:
+            return Response(status_code=499)
+        return Response(reply, media_type=content_type)
+
+    async def _answer(self, request: Request, method: str, content_type: str, body: bytes) -> bytes:
+        # After the body, the only thing left to receive is the news that the client has gone.
+        gone = asyncio.ensure_future(request.receive())
+
+        def answer() -> bytes:
+            with invalid_argument():
+                message = read_body(body, content_type, METHODS[method][0])
+            return write_body(self._service.call(method, message, lambda: not gone.done()), content_type)
+
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._threads, answer)
+        finally:
+            gone.cancel()
+
+
+async def _body(request: Request) -> bytes:
+    too_large = Refusal(Code.RESOURCE_EXHAUSTED, f"the request is larger than {MAX_REQUEST_BYTES // 2**20} MiB")
+    if int(request.headers.get("content-length", 0)) > MAX_REQUEST_BYTES:
+        raise too_large
+    if request.headers.get("content-encoding", "identity") != "identity":
+        raise Refusal(Code.UNIMPLEMENTED, "the request is compressed; send it as it is")
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MAX_REQUEST_BYTES:
+            raise too_large
+    return bytes(body)
+
+
+def _error(refusal: Refusal, status: int | None = None) -> Response:
+    usual_status, name = refusal.code.value
+    message = str(refusal).encode(errors="replace").decode()
+    return JSONResponse({"code": name, "message": message}, status or usual_status)
+
+
+def _no_route(request: Request, error: Exception) -> Response:
+    status = error.status_code if isinstance(error, HTTPException) else None
+    return _error(Refusal(Code.UNIMPLEMENTED, f"POST to /{SERVICE_NAME}/METHOD, such as Ask or Tell"), status)

@@ -1,0 +1,117 @@
+"""A session in memory. The store is the truth: every use first catches up with what others committed."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from trimpot_optimizers.history import History
+from trimpot_optimizers.trial import Trial
+from trimpot_server.errors import Code, Refusal
+from trimpot_server.records import Change, SessionRecord, TrialRecord
+from trimpot_server.store.database import Store
+from trimpot_server.store.queries import Queries
+
+
+class SessionGoneError(Refusal):
+    """Another process, or another call, deleted it."""
+
+
+class Mirror:
+    """Read the attributes only inside `reading`, `looking` or `writing`. None is held while an algorithm thinks."""
+
+    def __init__(self, store: Store, session: SessionRecord) -> None:
+        self._store = store
+        self._changed = threading.Condition()
+        self._start_over(session)
+
+    @contextmanager
+    def reading(self) -> Iterator[Queries]:
+        with self._changed, self._store.reading() as queries:
+            self._catch_up(queries)
+            yield queries
+
+    @contextmanager
+    def looking(self) -> Iterator[History]:
+        """The history without catching up, to describe what this call has just committed."""
+        with self._changed:
+            yield self.history
+
+    @contextmanager
+    def writing(self) -> Iterator[tuple[Change, Queries]]:
+        """The change is on disk when the block ends; the attributes show it only then."""
+        with self._changed:
+            if self._is_stale:  # a long load must not keep other sessions from writing
+                with self._store.reading() as queries:
+                    self._catch_up(queries)
+            with self._store.writing() as queries:
+                self._catch_up(queries)
+                change = Change(self.session)
+                yield change, queries
+                if not change.trials and change.session is self.session:
+                    return
+                self._count(change)
+                queries.save(self.session, change, time.time())
+            if not self._apply(change.session, (record for _, record in sorted(change.trials.items()))):
+                with self._store.reading() as queries:
+                    self._catch_up(queries)
+            self._changed.notify_all()
+
+    def wait_for_change(self, version: int, seconds: float) -> None:
+        with self._changed:
+            if self.session.version == version:
+                self._changed.wait(seconds)
+
+    def trial(self, trial_id: int) -> TrialRecord:
+        if trial_id not in self.trials:
+            mend = f"its ids run from 1 to {len(self.trials)}" if self.trials else "ask for one first"
+            raise Refusal(Code.NOT_FOUND, f"session {self.session.study.name!r} has no trial {trial_id}; {mend}")
+        return self.trials[trial_id]
+
+    def open_trials(self) -> list[TrialRecord]:
+        return [self.trials[trial_id] for trial_id in sorted(self.history.open_trials)]
+
+    def _start_over(self, session: SessionRecord) -> None:
+        self.session = session
+        self.trials: dict[int, TrialRecord] = {}
+        self.history = History(session.study)
+        # What `history` has recorded, in order, for the search to replay. A new list means "start over".
+        self.log: list[Trial] = []
+        self._is_stale = True
+
+    def _catch_up(self, queries: Queries) -> None:
+        session = self.session
+        version = queries.version(session.id)
+        if version is None:
+            raise SessionGoneError(Code.NOT_FOUND, f"session {session.study.name!r} has been deleted")
+        if version == session.version and not self._is_stale:
+            return
+        latest = queries.session(session.id)
+        if self._is_stale or not self._apply(latest, queries.trials_since(session.id, session.version)):
+            self._start_over(latest)
+            self._apply(latest, queries.trials_since(session.id, -1))
+
+    def _apply(self, session: SessionRecord, records: Iterable[TrialRecord]) -> bool:
+        """False if the history would have to be rewritten, which leaves the mirror stale."""
+        self._is_stale = True
+        if session.revision != self.session.revision:
+            return False
+        for record in records:
+            known = self.trials.get(record.trial.id)
+            if known is None or known.trial != record.trial:
+                if known and not known.trial.is_open:
+                    return False
+                self.history.record(record.trial)
+                self.log.append(record.trial)
+            self.trials[record.trial.id] = record
+        self.session, self._is_stale = session, False
+        return True
+
+    def _count(self, change: Change) -> None:
+        progress = self.session.progress
+        for trial_id, record in change.trials.items():
+            if trial_id in self.trials:
+                progress = progress.counting(self.trials[trial_id], -1)
+            progress = progress.counting(record, 1)
+        change.session = replace(change.session, progress=progress, version=self.session.version + 1)

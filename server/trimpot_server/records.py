@@ -1,0 +1,86 @@
+"""Sessions and trials as they are stored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from trimpot_optimizers.space import Params
+from trimpot_optimizers.study import Study
+from trimpot_optimizers.trial import CornerResult, Trial
+
+
+@dataclass(frozen=True)
+class TrialRecord:
+    """Times are in seconds since 1970."""
+
+    trial: Trial
+    created_at: float
+    attempt: int = 0
+    worker: str = ""
+    lease_seconds: float = 0.0
+    lease_until: float | None = None  # None unless it is handed out
+    leases_lost: int = 0
+    abandoned: bool = False  # failed by the server for want of a result, which is still welcome
+    finished_at: float | None = None
+
+    @property
+    def failure(self) -> str:
+        return next((result.failure for result in (self.trial.results or {}).values() if result.failure), "")
+
+    def finished(
+        self, results: Mapping[str, CornerResult], now: float, simulated: Params | None = None
+    ) -> "TrialRecord":
+        trial = replace(self.trial, results=results, simulated=simulated)
+        return replace(self, trial=trial, lease_until=None, abandoned=False, finished_at=now)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Running totals, so that a session's status needs none of its trials."""
+
+    open: int = 0
+    completed: int = 0
+    failed: int = 0
+    spent: float = 0.0
+    runs: int = 0
+
+    @property
+    def trials(self) -> int:
+        return self.open + self.completed + self.failed
+
+    def counting(self, record: TrialRecord, times: int) -> "Progress":
+        if record.trial.results is None:
+            return replace(self, open=self.open + times)
+        return Progress(
+            self.open,
+            self.completed + times * (not record.failure),
+            self.failed + times * bool(record.failure),
+            self.spent + times * record.trial.cost,
+            self.runs + times * sum(result.runs for result in record.trial.results.values()),
+        )
+
+
+@dataclass(frozen=True)
+class SessionRecord:
+    id: int
+    study: Study
+    created_at: float
+    setup_digest: str = ""
+    revision: int = 1  # of the study
+    version: int = 0  # counts commits; a trial's row carries that of its last change
+    search_state: str = ""
+    done_reason: str = ""
+    progress: Progress = field(default_factory=Progress)
+
+
+@dataclass
+class Change:
+    """All that one transaction writes."""
+
+    session: SessionRecord
+    trials: dict[int, TrialRecord] = field(default_factory=dict)
+    request_id: str = ""  # if set, `handed_out` is remembered under it
+    handed_out: list[TrialRecord] = field(default_factory=list)
+
+    def put(self, record: TrialRecord) -> TrialRecord:
+        self.trials[record.trial.id] = record
+        return record

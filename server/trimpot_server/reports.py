@@ -1,0 +1,88 @@
+"""Checks what a client reports against what was asked. Raises ValueError, naming what is missing."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from trimpot_notation.tables import suggest
+from trimpot_optimizers.space import Choice, Params
+from trimpot_optimizers.study import Study
+from trimpot_optimizers.trial import CornerResult
+
+
+@dataclass(frozen=True)
+class Report:
+    single: CornerResult | None  # for the only corner, whatever its name
+    corners: Mapping[str, CornerResult]
+    failure: str
+    params: Params
+
+
+def results_of(report: Report, corners: Sequence[str], study: Study) -> dict[str, CornerResult]:
+    """A result for each of `corners`."""
+    given = dict(report.corners)
+    if report.single:
+        if given:
+            raise ValueError("give metrics or corners, not both")
+        if len(corners) > 1:
+            raise ValueError(f"this needs a result for each of {_listed(corners)}; give corners, not metrics")
+        given[corners[0]] = replace(report.single, failure=report.failure)
+    if not given and not report.failure:
+        raise ValueError(f"there is no result; give {_listed(study.metrics)}, or a failure")
+    for name in sorted(given.keys() - set(corners)):
+        raise ValueError(f"corners: {name!r:.100} is not among those asked for; {suggest(name, corners)}")
+    missing = [name for name in corners if name not in given]
+    if missing and not report.failure:
+        raise ValueError(f"corners: no result for {_listed(missing)}; give metrics or a failure for each")
+    if report.failure and not missing and not any(result.failure for result in given.values()):
+        given = {name: replace(result, failure=report.failure) for name, result in given.items()}
+    for name, result in given.items():
+        _check(result, "" if report.single else f"corners.{name}.", study)
+    return {name: given.get(name) or CornerResult(failure=report.failure) for name in corners}
+
+
+def simulated_design(report: Report, asked: Params, study: Study) -> Params | None:
+    """The design as the tool rounded it; None if it is the one that was asked."""
+    if not report.params:
+        return None
+    design = study.space.read({**asked, **report.params})
+    for variable in study.variables:
+        value, wanted = design[variable.name], asked[variable.name]
+        # Rounding may step over a bound, but not this far: that is another unit, or another design.
+        if isinstance(variable, Choice):
+            is_near = value == wanted
+        else:
+            slack = 0.01 * (variable.max - variable.min)
+            is_near = variable.contains(value) or math.isclose(
+                float(value), float(wanted), rel_tol=0.2, abs_tol=0 if variable.log else slack
+            )
+        if not is_near:
+            raise ValueError(f"params.{variable.name}: {value!r} cannot be {wanted!r} rounded; check its unit")
+    return None if design == asked else design
+
+
+def _check(result: CornerResult, prefix: str, study: Study) -> None:
+    for metric in sorted(result.sensitivities.keys() - result.metrics.keys()):
+        raise ValueError(
+            f"{prefix}sensitivities: {metric!r:.100} is not a metric; {suggest(metric, result.metrics)}"
+        )
+    if result.failure:
+        return
+    if missing := [metric for metric in study.metrics if metric not in result.metrics]:
+        extra = [metric for metric in result.metrics if metric not in study.metrics]
+        got = f" (but got {_listed(extra)})" if extra else ""
+        raise ValueError(
+            f"{prefix}metrics: no {_listed(missing)}{got}; give each, null if it could not be measured"
+        )
+    constrained = [each.metric for each in study.constraints]
+    if study.min_yield is None or any(result.metrics[metric] is None for metric in constrained):
+        return
+    if missing := [metric for metric in constrained if metric not in result.sensitivities]:
+        raise ValueError(
+            f"{prefix}sensitivities: none for {_listed(missing)}, which min_yield needs; "
+            "give {variation: change per sigma} for each, empty if it does not vary"
+        )
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(f"{name!r}" for name in names[:12]) + (f" and {len(names) - 12} more" if names[12:] else "")

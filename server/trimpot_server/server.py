@@ -1,0 +1,62 @@
+"""Puts the server together, and takes it apart in order."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Self
+
+import scipy.linalg  # noqa: F401 - loads SciPy's own BLAS, so that the thread limit reaches it
+import threadpoolctl
+
+from trimpot_server.addresses import Address
+from trimpot_server.errors import StartupError
+from trimpot_server.grpc_transport import GrpcTransport
+from trimpot_server.guard import Guard
+from trimpot_server.service import THREADS, Service
+from trimpot_server.sessions import Sessions
+from trimpot_server.store.database import Store
+
+_GRACE_SECONDS = 10
+
+
+class Server:
+    """Serves from the moment it is built. Raises StartupError."""
+
+    def __init__(
+        self, db: str, grpc: str, http: str | None = None, token: str | None = None, allow_no_token: bool = False
+    ) -> None:
+        grpc_address, http_address = Address.parse(grpc), Address.parse(http) if http else None
+        for address in filter(None, (grpc_address, http_address)):
+            if not (address.is_loopback or token or allow_no_token):
+                raise StartupError(
+                    f"{address} is open to other machines; set TRIMPOT_TOKEN or --token-file, "
+                    "or let anyone in with --allow-no-token"
+                )
+        # Small matrices gain nothing from threads, which would only make results depend on their number.
+        threadpoolctl.threadpool_limits(1)
+        with ExitStack() as parts:
+            self.store = Store(db)
+            parts.callback(self.store.close)
+            threads = parts.enter_context(ThreadPoolExecutor(THREADS, thread_name_prefix="call"))
+            service, guard = Service(Sessions(self.store)), Guard(token or None)
+            self.http_address = None
+            if http_address:
+                from trimpot_server.http_transport import HttpTransport  # an embedded server starts sooner without
+
+                http_transport = HttpTransport(service, guard, http_address, threads)
+                parts.callback(http_transport.stop, _GRACE_SECONDS)
+                self.http_address = http_transport.address
+            grpc_transport = GrpcTransport(service, guard, grpc_address, threads)
+            parts.callback(grpc_transport.stop, _GRACE_SECONDS)
+            parts.callback(service.stop_waiting)
+            self.grpc_address = grpc_transport.address
+            self._parts = parts.pop_all()
+
+    def stop(self) -> None:
+        """Ends the long polls, lets the other calls finish, and closes the store."""
+        self._parts.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()

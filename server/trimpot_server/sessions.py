@@ -1,0 +1,98 @@
+"""The sessions of a store, by name. Those in use are kept in memory."""
+
+import secrets
+import threading
+import time
+from dataclasses import dataclass, field, replace
+
+from trimpot_notation.tables import suggest
+from trimpot_optimizers import registry
+from trimpot_optimizers.study import Study
+from trimpot_optimizers.validation import validate
+from trimpot_server.asking import Dispatcher
+from trimpot_server.differences import differences
+from trimpot_server.errors import Code, Refusal, invalid_argument
+from trimpot_server.mirror import Mirror
+from trimpot_server.records import SessionRecord
+from trimpot_server.store.database import Store
+from trimpot_server.store.queries import Queries
+
+_IDLE_SECONDS = 1800
+
+
+@dataclass
+class Loaded:
+    mirror: Mirror
+    dispatcher: Dispatcher
+    last_used: float = 0.0
+
+
+@dataclass(frozen=True)
+class Opened:
+    session: SessionRecord
+    resumed: bool = False
+    differences: list[str] = field(default_factory=list)
+
+
+class Sessions:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._started = time.time()
+        self._loaded: dict[str, Loaded] = {}
+        self._lock = threading.Lock()
+
+    def create(self, study: Study, has_seed: bool, setup_digest: str) -> Opened:
+        with invalid_argument():
+            validate(study)
+            registry.build(study)
+        with self.store.writing() as queries:
+            existing = queries.session_named(study.name)
+            if existing is None:
+                study = study if has_seed else replace(study, seed=secrets.randbelow(2**31))
+                return Opened(queries.create_session(study, setup_digest, time.time()))
+            revisions = queries.revisions(existing.id)
+        study = study if has_seed else replace(study, seed=existing.study.seed)
+        if any(not differences(revision, study) for revision, _ in revisions):
+            return Opened(existing, True, differences(study, existing.study))
+        changes = differences(existing.study, study)
+        listed = "; ".join(changes[:8]) + (f"; and {len(changes) - 8} more" if changes[8:] else "")
+        raise Refusal(
+            Code.ALREADY_EXISTS,
+            f"session {study.name!r} exists with another spec ({listed}); update it, or use another name",
+        )
+
+    def record(self, name: str) -> SessionRecord:
+        with self.store.reading() as queries:
+            return _named(queries, name)
+
+    def load(self, name: str) -> Loaded:
+        now = time.monotonic()
+        loaded = self._loaded.get(name)
+        if loaded is None:
+            mirror = Mirror(self.store, self.record(name))
+            with self._lock:
+                self._loaded = {
+                    key: each for key, each in self._loaded.items() if now - each.last_used < _IDLE_SECONDS
+                }
+                loaded = self._loaded.setdefault(name, Loaded(mirror, Dispatcher(mirror, self._started), now))
+        loaded.last_used = now
+        return loaded
+
+    def unload(self, name: str) -> None:
+        with self._lock:
+            self._loaded.pop(name, None)
+
+    def delete(self, name: str) -> None:
+        with self.store.writing() as queries:
+            queries.delete_session(_named(queries, name).id)
+        self.unload(name)
+
+
+def _named(queries: Queries, name: str) -> SessionRecord:
+    if not name:
+        raise Refusal(Code.INVALID_ARGUMENT, "session: is missing; give the session's name")
+    if record := queries.session_named(name):
+        return record
+    raise Refusal(
+        Code.NOT_FOUND, f"there is no session {name!r:.140}; {suggest(name, queries.session_names(1000))}"
+    )

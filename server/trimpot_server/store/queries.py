@@ -1,0 +1,140 @@
+"""Records to rows and back, within one transaction."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import sqlalchemy as sa
+from google.protobuf import json_format
+
+from trimpot_optimizers.study import Study
+from trimpot_optimizers.trial import CornerResult, Trial
+from trimpot_proto import optimizer_pb2 as pb
+from trimpot_server.records import Change, Progress, SessionRecord, TrialRecord
+from trimpot_server.store.schema import asks, revisions, sessions, trials
+from trimpot_server.wire.studies import study_from_wire, study_to_wire
+
+_TRIAL_FIELDS = [field.name for field in fields(Trial)]
+_RECORD_FIELDS = [field.name for field in fields(TrialRecord) if field.name != "trial"]
+
+# Those of every ask and tell are built once: building takes longer than running.
+_SESSION = sa.bindparam("session", type_=sa.Integer)
+_VERSION = sa.select(sessions.c.version).where(sessions.c.id == _SESSION).with_for_update()
+_LEASES = sa.select(asks.c.leases).where(
+    asks.c.session_id == _SESSION, asks.c.request_id == sa.bindparam("request")
+)
+_UPDATE_SESSION = sessions.update().where(sessions.c.id == _SESSION)
+_UPDATE_TRIAL = trials.update().where(trials.c.session_id == _SESSION, trials.c.id == sa.bindparam("trial"))
+_INSERT_TRIAL = trials.insert()
+_INSERT_ASK = asks.insert()
+_SESSIONS = sa.select(sessions, revisions.c.study).join(
+    revisions, (revisions.c.session_id == sessions.c.id) & (revisions.c.revision == sessions.c.revision)
+)
+
+
+class Queries:
+    def __init__(self, connection: sa.Connection) -> None:
+        self._execute = connection.execute
+
+    def session_named(self, name: str) -> SessionRecord | None:
+        row = self._execute(_SESSIONS.where(sessions.c.name == name)).first()
+        return _session(row) if row else None
+
+    def session(self, session_id: int) -> SessionRecord:
+        return _session(self._execute(_SESSIONS.where(sessions.c.id == session_id)).one())
+
+    def sessions_after(self, session_id: int, limit: int) -> list[SessionRecord]:
+        rows = self._execute(_SESSIONS.where(sessions.c.id > session_id).order_by(sessions.c.id).limit(limit))
+        return [_session(row) for row in rows]
+
+    def session_names(self, limit: int) -> list[str]:
+        return list(self._execute(sa.select(sessions.c.name).order_by(sessions.c.id.desc()).limit(limit)).scalars())
+
+    def version(self, session_id: int) -> int | None:
+        """None if the session is gone."""
+        return self._execute(_VERSION, {"session": session_id}).scalar()
+
+    def revisions(self, session_id: int) -> list[tuple[Study, float]]:
+        """Each study that the session has had, and since when; the first leads."""
+        rows = self._execute(revisions.select().where(revisions.c.session_id == session_id).order_by("revision"))
+        return [(_study(row.study), row.created_at) for row in rows]
+
+    def trials_since(self, session_id: int, version: int) -> list[TrialRecord]:
+        """In the order of their last change, so the finished ones are in the order in which they finished."""
+        changed = trials.select().where(trials.c.session_id == session_id, trials.c.version > version)
+        return [_trial(row) for row in self._execute(changed.order_by(trials.c.version, trials.c.id))]
+
+    def leases_of_request(self, session_id: int, request_id: str) -> list[list[int]]:
+        return self._execute(_LEASES, {"session": session_id, "request": request_id}).scalar() or []
+
+    def create_session(self, study: Study, setup_digest: str, now: float) -> SessionRecord:
+        record = SessionRecord(0, study, now, setup_digest)
+        row = {"name": study.name, "created_at": now, **_session_row(record)}
+        record = replace(record, id=self._execute(sessions.insert().returning(sessions.c.id), row).scalar_one())
+        self._add_revision(record, now)
+        return record
+
+    def delete_session(self, session_id: int) -> None:
+        self._execute(sessions.delete().where(sessions.c.id == session_id))
+
+    def save(self, before: SessionRecord, change: Change, now: float) -> None:
+        session = change.session
+        self._execute(_UPDATE_SESSION, {"session": session.id, **_session_row(session)})
+        if session.revision != before.revision:
+            self._add_revision(session, now)
+        inserted, updated = [], []
+        for trial_id, record in change.trials.items():
+            row = {"version": session.version, "session_id": session.id, **_trial_row(record)}
+            if trial_id > before.progress.trials:
+                inserted.append(row)
+            else:
+                updated.append({"session": row.pop("session_id"), "trial": row.pop("id"), **row})
+        if inserted:
+            self._execute(_INSERT_TRIAL, inserted)
+        if updated:
+            self._execute(_UPDATE_TRIAL, updated)
+        if change.request_id and change.handed_out:
+            leases = [[record.trial.id, record.attempt] for record in change.handed_out]
+            self._execute(
+                _INSERT_ASK, {"session_id": session.id, "request_id": change.request_id, "leases": leases}
+            )
+
+    def _add_revision(self, session: SessionRecord, now: float) -> None:
+        study = json_format.MessageToDict(study_to_wire(session.study))
+        row = {"session_id": session.id, "revision": session.revision, "created_at": now, "study": study}
+        self._execute(revisions.insert(), row)
+
+
+def _study(stored: dict[str, Any]) -> Study:
+    return study_from_wire(json_format.ParseDict(stored, pb.Study()))
+
+
+def _session_row(record: SessionRecord) -> dict[str, Any]:
+    return {
+        "setup_digest": record.setup_digest,
+        "revision": record.revision,
+        "version": record.version,
+        "search_state": record.search_state,
+        "done_reason": record.done_reason,
+        "progress": vars(record.progress),
+    }
+
+
+def _session(row: sa.Row[Any]) -> SessionRecord:
+    values = {field.name: getattr(row, field.name) for field in fields(SessionRecord)}
+    values.update(study=_study(row.study), progress=Progress(**row.progress))
+    return SessionRecord(**values)
+
+
+def _trial_row(record: TrialRecord) -> dict[str, Any]:
+    row = {name: getattr(record, name) for name in _RECORD_FIELDS} | vars(record.trial)
+    if record.trial.results is not None:
+        row["results"] = {corner: vars(result) for corner, result in record.trial.results.items()}
+    return row
+
+
+def _trial(row: sa.Row[Any]) -> TrialRecord:
+    values = {name: getattr(row, name) for name in _TRIAL_FIELDS}
+    values["corners"] = tuple(row.corners)
+    if row.results is not None:
+        values["results"] = {corner: CornerResult(**result) for corner, result in row.results.items()}
+    return TrialRecord(Trial(**values), **{name: getattr(row, name) for name in _RECORD_FIELDS})

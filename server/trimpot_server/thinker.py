@@ -1,0 +1,63 @@
+"""A session's search, which runs on its own copy of the history so that tells need not wait for it."""
+
+import logging
+from dataclasses import dataclass
+
+from trimpot_optimizers.search import Batch, Search
+from trimpot_optimizers.trial import Trial
+from trimpot_server.errors import Code, Refusal
+from trimpot_server.mirror import Mirror
+from trimpot_server.records import SessionRecord
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    session: SessionRecord
+    log: list[Trial]  # the mirror's own, which only grows
+    length: int
+
+    @classmethod
+    def of(cls, mirror: Mirror) -> "Snapshot":
+        return cls(mirror.session, mirror.log, len(mirror.log))
+
+    def has_no_news(self, mirror: Mirror) -> bool:
+        return mirror.log is self.log and len(mirror.log) == self.length
+
+    def allows_commit(self, mirror: Mirror) -> bool:
+        """Results that came in meanwhile do no harm; new trials or a new spec do."""
+        now, then = mirror.session, self.session
+        return (now.revision, now.progress.trials) == (then.revision, then.progress.trials)
+
+
+class Thinker:
+    """For one thread at a time."""
+
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """Needed when proposals were not committed, since the search has recorded them."""
+        self._search: Search | None = None
+        self._log: list[Trial] = []
+        self._replayed = 0
+        self._last_empty: Batch | None = None
+
+    def propose(self, snapshot: Snapshot, count: int) -> Batch:
+        if snapshot.log is not self._log:
+            self.forget()
+        if self._last_empty and self._replayed == snapshot.length:
+            return self._last_empty
+        try:
+            self._search = self._search or Search(snapshot.session.study)
+            for trial in snapshot.log[self._replayed : snapshot.length]:
+                self._search.history.record(trial)
+            self._log, self._replayed = snapshot.log, snapshot.length
+            batch = self._search.propose(count, snapshot.session.search_state)
+        except Exception as error:
+            self.forget()
+            _log.exception("the algorithm of session %r failed", snapshot.session.study.name)
+            raise Refusal(Code.INTERNAL, f"the algorithm failed, and nothing is lost: {error!r:.300}") from error
+        self._last_empty = None if batch.trials else batch
+        return batch

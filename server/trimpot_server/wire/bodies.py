@@ -1,0 +1,34 @@
+"""Messages as the bodies of HTTP requests and replies."""
+
+import json
+
+from google.protobuf import json_format
+from google.protobuf.message import DecodeError, Message
+
+_JSON = "application/json"
+CONTENT_TYPES = (_JSON, "application/proto")
+_MAX_DEPTH = 32
+
+
+def read_body(body: bytes, content_type: str, message_type: type[Message]) -> Message:
+    name = message_type.DESCRIPTOR.name
+    try:
+        if content_type != _JSON:
+            return message_type.FromString(body)
+        data = json.loads(body.strip() or b"{}")
+        if not isinstance(data, dict):
+            raise ValueError("it must be an object, like {}")
+        return json_format.ParseDict(data, message_type(), max_recursion_depth=_MAX_DEPTH)
+    except RecursionError:
+        raise ValueError(f"the {name} is nested more than {_MAX_DEPTH} deep") from None
+    except json.JSONDecodeError as error:
+        raise ValueError(f"the body is not JSON: {error}") from None
+    except (json_format.Error, DecodeError, ValueError, TypeError, OverflowError) as error:
+        raise ValueError(f"this is not a valid {name}: {' '.join(str(error)[:600].split())}") from None
+
+
+def write_body(message: Message, content_type: str) -> bytes:
+    if content_type != _JSON:
+        return message.SerializeToString()
+    # With defaults written out, a script finds "trials": [] and "done": false where it looks for them.
+    return json.dumps(json_format.MessageToDict(message, always_print_fields_with_no_presence=True)).encode()

@@ -1,0 +1,93 @@
+"""Sessions and trials as clients see them."""
+
+import math
+
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from trimpot_optimizers import registry
+from trimpot_optimizers.assessment import WorstCase
+from trimpot_optimizers.closing import BUDGET_SPENT
+from trimpot_optimizers.history import History
+from trimpot_proto import optimizer_pb2 as pb
+from trimpot_proto.wire import to_values
+from trimpot_server.records import SessionRecord, TrialRecord
+from trimpot_server.wire.results import result_to_wire
+from trimpot_server.wire.studies import study_to_wire
+
+
+def session_to_wire(record: SessionRecord) -> pb.Session:
+    study, progress = record.study, record.progress
+    # An ask finds every other reason; this one must show after the last tell, with no ask to follow.
+    least_cost = study.fidelities[-1].cost if study.last_fidelity == 0 else study.cost(-1, 1)
+    is_spent = not progress.open and progress.spent + least_cost > study.budget * (1 + 1e-9)
+    done_reason = record.done_reason or (BUDGET_SPENT.reason if is_spent else "")
+    return pb.Session(
+        study=study_to_wire(study),
+        algorithm=registry.choose(study) if study.algorithm == "auto" else study.algorithm,
+        spent=float(f"{progress.spent:.12g}"),
+        runs=progress.runs,
+        open_trials=progress.open,
+        completed_trials=progress.completed,
+        failed_trials=progress.failed,
+        done=bool(done_reason),
+        done_reason=done_reason,
+        setup_digest=record.setup_digest,
+        create_time=timestamp(record.created_at),
+        revision=record.revision,
+    )
+
+
+def trial_state(record: TrialRecord) -> pb.TrialState:
+    if record.trial.is_open:
+        return pb.TRIAL_STATE_WAITING if record.lease_until is None else pb.TRIAL_STATE_RUNNING
+    return pb.TRIAL_STATE_FAILED if record.failure else pb.TRIAL_STATE_COMPLETED
+
+
+def trial_to_wire(record: TrialRecord, history: History, with_sensitivities: bool = True) -> pb.Trial:
+    trial, study = record.trial, history.study
+    fidelity = study.fidelities[trial.fidelity]
+    return pb.Trial(
+        id=trial.id,
+        params=to_values(trial.params),
+        fidelity=fidelity.name,
+        settings=to_values(fidelity.settings),
+        corners=[pb.Corner(name=name, values=to_values(study.corners[name])) for name in trial.corners],
+        needs_sensitivities=study.min_yield is not None,
+        attempt=record.attempt,
+        cost=trial.cost,
+        origin=trial.origin,
+        state=trial_state(record),
+        worker=record.worker,
+        outcome=None if trial.is_open else _outcome(record, history, with_sensitivities),
+        create_time=timestamp(record.created_at),
+    )
+
+
+def timestamp(seconds: float) -> Timestamp:
+    return Timestamp(seconds=int(seconds), nanos=int(seconds % 1 * 1000) * 10**6)
+
+
+def _outcome(record: TrialRecord, history: History, with_sensitivities: bool) -> pb.Outcome:
+    trial = record.trial
+    assessment = history.assessment(trial)
+    is_complete = len(assessment.results) == len(history.study.fidelities[trial.fidelity].corners)
+    return pb.Outcome(
+        metrics=to_values(assessment.metrics),
+        feasible=is_complete and assessment.feasible,
+        worst_cases=map(_worst_case, assessment.goals + assessment.bounds),
+        corners={name: result_to_wire(result, with_sensitivities) for name, result in assessment.results.items()},
+        failure=record.failure,
+        simulated_params=to_values(trial.simulated or {}),
+        finish_time=timestamp(record.finished_at or record.created_at),
+    )
+
+
+def _worst_case(case: WorstCase) -> pb.WorstCase:
+    return pb.WorstCase(
+        metric=case.spec.metric,
+        kind=f"SPEC_KIND_{case.spec.kind.upper()}",
+        bound=case.spec.bound if case.spec.kind in ("min", "max") else None,
+        value=None if math.isnan(case.value) else case.value,
+        corner=case.corner,
+        met=case.met,
+    )
