@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from trimpot_optimizers import registry
-from trimpot_optimizers.algorithm import Proposal, State, Stop, Wait
+from trimpot_optimizers.algorithm import Proposal, State, StateT, Stop, Wait
 from trimpot_optimizers.closing import GRID_EXHAUSTED, closing_step, keep_last_check
 from trimpot_optimizers.history import History
+from trimpot_optimizers.inform.fine_tuning import FineTuningState
+from trimpot_optimizers.refinement import Refinement, refine
 from trimpot_optimizers.sampling import nearest_new
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.trial import Trial
@@ -24,6 +26,14 @@ class Batch:
     done_reason: str = ""  # set when nothing is open and nothing more will come
 
 
+@dataclass
+class _Memory:
+    """The state string, read. Its first line is the algorithm's; a refinement adds a second."""
+
+    algorithm: State
+    refining: FineTuningState | None  # None while no refinement is active
+
+
 class Search:
     """The same study, trials and state give the same designs, from an old instance or a new one.
 
@@ -32,19 +42,26 @@ class Search:
     search.history.record(replace(batch.trials[0], results=...))
     """
 
-    def __init__(self, study: Study) -> None:
-        """Raises ValueError if the study's algorithm cannot serve it, or its options are wrong."""
+    def __init__(self, study: Study, refinement: Refinement | None = None) -> None:
+        """Raises ValueError if the study's algorithm cannot serve it, or its options are wrong.
+
+        A refinement proposes in the algorithm's place until it ends.
+        """
         self.study = study
+        self.refinement = refinement
         self.history = History(study)
         self._algorithm = registry.build(study)
         self._state_owner = _state_owner(study, type(self._algorithm).__name__, self._algorithm.state_type)
+        name = f"refinement-{refinement.first_trial if refinement else 0}"
+        self._refining_owner = _state_owner(study, name, FineTuningState)
+        self._ended = f"{name} ended"  # names no spec, so that a new one does not revive it
 
     def propose(self, count: int, state: str) -> Batch:
         """Up to `count` new trials, which are recorded as open."""
         trials: list[Trial] = []
         while len(trials) < count:
-            working_state = self._read_state(state)
-            step = self._next_step(working_state)
+            memory = self._read_state(state)
+            step = self._next_step(memory)
             if not isinstance(step, Proposal):
                 if self.history.open_trials:
                     break
@@ -53,16 +70,16 @@ class Search:
                 return Batch(trials, state, step.reason)
             trials.append(self._trial(step))
             self.history.record(trials[-1])
-            state = f"{self._state_owner} {working_state.model_dump_json()}"
+            state = self._written(memory)
         return Batch(trials, state)
 
-    def _next_step(self, state: State) -> Proposal | Wait | Stop:
+    def _next_step(self, memory: _Memory) -> Proposal | Wait | Stop:
         history = self.history
         # Seeded by the trial's number, so that neither a restart nor an ask in vain moves the stream.
         rng = np.random.default_rng([self.study.seed, len(history.trials)])
         if closing := closing_step(history):
             return closing
-        step = self._start() or self._algorithm.propose(history, state, rng)
+        step = self._refine(memory, rng) or self._start() or self._algorithm.propose(history, memory.algorithm, rng)
         if not isinstance(step, Proposal):
             return step
         if not np.isfinite(step.x).all():
@@ -72,6 +89,15 @@ class Search:
             return GRID_EXHAUSTED
         step = keep_last_check(history, proposal, self._trial(proposal).cost)
         return step if isinstance(step, Wait) else self._made_new(step, rng) or GRID_EXHAUSTED
+
+    def _refine(self, memory: _Memory, rng: np.random.Generator) -> Proposal | Wait | None:
+        if self.refinement is None or memory.refining is None:
+            return None
+        step = refine(self.history, self.refinement, memory.refining, rng)
+        if isinstance(step, Stop):
+            memory.refining = None
+            return None
+        return step
 
     def _start(self) -> Proposal | None:
         if all(variable.start is None for variable in self.study.variables):
@@ -97,13 +123,25 @@ class Search:
         cost = self.study.cost(fidelity, len(corners))
         return Trial(len(self.history.trials) + 1, params, fidelity, corners, cost, proposal.origin)
 
-    def _read_state(self, stored: str) -> State:
-        state_type: type[State] = self._algorithm.state_type
-        owner, _, data = stored.partition(" ")
-        if owner == self._state_owner:
-            with contextlib.suppress(ValueError):
-                return state_type.model_validate_json(data)
-        return state_type()
+    def _read_state(self, stored: str) -> _Memory:
+        first, _, second = stored.partition("\n")
+        is_active = self.refinement is not None and second != self._ended
+        refining = _read(second, self._refining_owner, FineTuningState) if is_active else None
+        return _Memory(_read(first, self._state_owner, self._algorithm.state_type), refining)
+
+    def _written(self, memory: _Memory) -> str:
+        first = f"{self._state_owner} {memory.algorithm.model_dump_json()}"
+        if memory.refining is not None:
+            return f"{first}\n{self._refining_owner} {memory.refining.model_dump_json()}"
+        return f"{first}\n{self._ended}" if self.refinement else first
+
+
+def _read(line: str, owner: str, state_type: type[StateT]) -> StateT:
+    written_by, _, data = line.partition(" ")
+    if written_by == owner:
+        with contextlib.suppress(ValueError):
+            return state_type.model_validate_json(data)
+    return state_type()
 
 
 def _state_owner(study: Study, algorithm: str, state_type: type[State]) -> str:

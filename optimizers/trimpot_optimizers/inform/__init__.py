@@ -1,0 +1,1 @@
+"""INFORM: inverse design for constrained multi-objective optimization (Terway and Jha)."""
