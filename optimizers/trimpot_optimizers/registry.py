@@ -9,7 +9,9 @@ from trimpot_optimizers.study import Study
 
 ALGORITHMS = {
     "gaspad": "trimpot_optimizers.gaspad.algorithm:Gaspad",
+    "mfbo": "trimpot_optimizers.mfbo.algorithm:Mfbo",
     "random": "trimpot_optimizers.quasirandom:QuasiRandom",
+    "zoaf": "trimpot_optimizers.zoaf.method:Zoaf",
 }
 # `auto` takes the first of these that can serve the study.
 _AUTO_PREFERENCE = ("mfbo", "gaspad", "rasnil", "random")
