@@ -1,0 +1,1 @@
+"""MFBO: "An Efficient Multi-fidelity Bayesian Optimization Approach for Analog Circuit Synthesis", DAC 2019."""

@@ -1,0 +1,72 @@
+"""The steps of Algorithm 1."""
+
+from functools import partial
+
+import numpy as np
+from pydantic import Field
+
+from trimpot_optimizers.algorithm import Algorithm, Proposal, State, Wait
+from trimpot_optimizers.history import History
+from trimpot_optimizers.mfbo.acquisition import WeightedImprovement, predicted_feasibility
+from trimpot_optimizers.mfbo.fidelity import select_fidelity
+from trimpot_optimizers.mfbo.levels import Fit, build_failures, build_levels
+from trimpot_optimizers.mfbo.multistart import climb, scatter
+from trimpot_optimizers.mfbo.options import MfboOptions
+from trimpot_optimizers.mfbo.sample import initial_step
+from trimpot_optimizers.sampling import SobolSequence
+from trimpot_optimizers.space import Array
+from trimpot_optimizers.study import Study
+
+_CLIMBERS = 4
+
+
+class MfboState(State):
+    fits: dict[str, Fit] = Field(default_factory=dict)  # by "fidelity.column"
+    failures: Fit = Field(default_factory=Fit)
+
+
+class Mfbo(Algorithm[MfboOptions, MfboState]):
+    options_type, state_type = MfboOptions, MfboState
+
+    def __init__(self, study: Study, options: MfboOptions) -> None:
+        super().__init__(study, options)
+        self._anywhere = SobolSequence(study.space.dimension, study.seed)
+
+    @staticmethod
+    def objection(study: Study) -> str:
+        if len(study.objectives) > 1:
+            return "takes one objective"
+        return "needs two or more [fidelities]" if len(study.fidelities) < 2 else ""
+
+    def propose(self, history: History, state: MfboState, rng: np.random.Generator) -> Proposal | Wait:
+        # Step 1: the first training set.
+        if step := initial_step(history, self.options, self._anywhere):
+            return step
+
+        # Step 3: the multi-fidelity model.
+        levels, failures = build_levels(history, state.fits), build_failures(history, state.failures)
+
+        # Step 4: starting points.
+        scattered = scatter(history.space, levels[0].leader, levels[-1].leader, rng)
+
+        # Steps 5 and 6: the maximum of each fidelity's acquisition function is a start for the next.
+        ranked = scattered[:0]
+        for level in levels:
+            ranked = self._maximize(WeightedImprovement(level, failures), scattered, ranked[:1])
+        x = next((point for point in ranked if history.is_new(point)), ranked[0])
+
+        # Step 7: the fidelity.
+        fidelity = select_fidelity(history, levels, x, self.options.variance_threshold)
+        return Proposal(x, fidelity, origin="first feasible" if levels[-1].tau is None else "improvement")
+
+    def _maximize(self, acquisition: WeightedImprovement, scattered: Array, from_below: Array) -> Array:
+        """Candidates, best first."""
+        space, level = self.study.space, acquisition.level
+        scores = acquisition(space.features(scattered))
+        starts = np.vstack([from_below, scattered[np.argsort(-scores, kind="stable")[:_CLIMBERS]]])
+        if level.tau is None:
+            # Section 4.2: eq. 13 forces the starting points into the feasible region.
+            starts = climb(space, partial(predicted_feasibility, level), starts)
+        found = np.vstack([climb(space, acquisition.with_gradient, starts), starts])
+        scores = np.concatenate([acquisition(space.features(found)), scores])
+        return np.vstack([found, scattered])[np.argsort(-scores, kind="stable")]
