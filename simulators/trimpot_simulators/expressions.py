@@ -1,0 +1,80 @@
+"""Arithmetic over named values, such as "4m * 1u / sqrt(w * l)". Parsed, and never run as code."""
+
+import ast
+import math
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from trimpot_notation.numbers import parse_number
+from trimpot_notation.tables import suggest
+
+MAX_LENGTH = 500
+_MAX_DEPTH = 50
+_TOKEN = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[^\W\d_]*)|([A-Za-z_]\w*)|(\*\*|[-+*/^(),\s])|(.)")
+_OPERATORS: dict[type, Callable[..., float]] = {
+    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
+    ast.Pow: math.pow, ast.USub: operator.neg, ast.UAdd: operator.pos,
+}  # fmt: skip
+_FUNCTIONS: dict[str, Callable[..., float]] = {
+    "sqrt": math.sqrt, "abs": abs, "exp": math.exp, "ln": math.log, "log10": math.log10, "pow": math.pow,
+    "min": min, "max": max, "floor": math.floor, "ceil": math.ceil, "int": math.trunc,
+}  # fmt: skip
+
+Lookup = Callable[[str], float]
+
+
+@dataclass(frozen=True)
+class Expression:
+    text: str
+    _compute: Callable[[Lookup], float]
+
+    def evaluate(self, lookup: Lookup) -> float:
+        """`lookup` gets names in lower case. Raises ValueError unless the result is finite."""
+        try:
+            value = float(self._compute(lookup))
+        except (ArithmeticError, TypeError) as error:
+            raise ValueError(f"{self.text!r} has no value: {error}") from None
+        if not math.isfinite(value):
+            raise ValueError(f"{self.text!r} is not finite")
+        return value
+
+
+def parse_expression(text: str, read_number: Callable[[str], float] = parse_number) -> Expression:
+    """Raises ValueError."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"the expression is longer than the limit of {MAX_LENGTH} characters")
+    pieces = []
+    for number, name, sign, other in _TOKEN.findall(text):
+        if other:
+            raise ValueError(f"{text!r} has {other!r}; use numbers, names, + - * / ^ and functions")
+        # The underscore keeps a name such as `lambda` from being a keyword.
+        word = f"_{name.lower()}" if name else sign.strip().replace("^", "**")
+        pieces.append(repr(read_number(number)) if number else word)
+    try:
+        return Expression(text, _compile(ast.parse(" ".join(pieces).strip(), mode="eval").body, 0))
+    except (SyntaxError, RecursionError, MemoryError):
+        raise ValueError(f'{text!r} is not an expression; write it like "4m * 1u / sqrt(w * l)"') from None
+
+
+def _compile(node: ast.expr, depth: int) -> Callable[[Lookup], float]:
+    if depth > _MAX_DEPTH:
+        raise ValueError(f"the expression is nested deeper than the limit of {_MAX_DEPTH}")
+    match node:
+        case ast.Constant(value=float(number)):
+            return lambda lookup: number
+        case ast.Name(id=name):
+            return lambda lookup: lookup(name[1:])
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            function, operands = _OPERATORS[type(op)], [left, right]
+        case ast.UnaryOp(op, operand):
+            function, operands = _OPERATORS[type(op)], [operand]
+        case ast.Call(ast.Name(id=name), operands, []):
+            if name[1:] not in _FUNCTIONS:
+                raise ValueError(f"unknown function {name[1:]!r}; {suggest(name[1:], _FUNCTIONS)}")
+            function = _FUNCTIONS[name[1:]]
+        case _:
+            raise SyntaxError
+    parts = [_compile(operand, depth + 1) for operand in operands]
+    return lambda lookup: function(*[part(lookup) for part in parts])

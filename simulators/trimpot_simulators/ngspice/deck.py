@@ -1,0 +1,93 @@
+"""The flat netlist that ngspice is given, prepared once so that a run only fills in its values."""
+
+import hashlib
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from trimpot_simulators.ngspice.circuit import Circuit, as_group
+from trimpot_simulators.ngspice.overrides import TEMP, Slot
+from trimpot_simulators.ngspice.script import analysis_command, is_analysis
+from trimpot_simulators.ngspice.statements import Statement
+from trimpot_simulators.run_folders import remove_oldest, write_atomically
+
+# The script takes over from these.
+_LEFT_OUT = {".control", ".endc", ".end", ".print", ".plot", ".four", ".title"}
+_SHARE_ABOVE_BYTES = 16_000
+_MAX_SHARED_FILES = 200
+
+
+class Deck:
+    def __init__(self, circuit: Circuit, slots: Sequence[Slot], varied: Collection[str], sets_temp: bool) -> None:
+        """Each `.param` in `varied` gets an offset that `alterparam` can change."""
+        self.analyses: list[str] = []
+        self._varied = varied
+        self._sets_temp = sets_temp
+        self._shared: dict[str, str] = {}
+        by_site = {slot.site: slot for slot in slots}
+        by_site |= {site: Slot(name, site) for name in varied for site in circuit.param_sites(name)}
+        by_statement: dict[Statement, list[Slot]] = defaultdict(list)
+        for site in sorted(by_site, key=lambda site: site.span):
+            by_statement[site.statement].append(by_site[site])
+        self._parts: list[str | list[str | Slot]] = []
+        lines = self._lines(circuit.statements, by_statement)
+        for is_fixed, group in itertools.groupby(lines, key=lambda line: isinstance(line, str)):
+            self._parts += [self._share("\n".join(map(str, group)))] if is_fixed else group
+
+    def render(self, words: Mapping[str, str], runs: Path) -> str:
+        """For a folder directly below `runs`. `words` are the spelt values, by lower-case name."""
+        for name, text in self._shared.items():
+            if not (runs / name).is_file():
+                write_atomically(runs / name, text)
+                remove_oldest(runs, "models-*.inc", _MAX_SHARED_FILES + len(self._shared))
+        lines = ["trimpot", *(f".param {offset_param(name)}=0" for name in self._varied)]
+        for part in self._parts:
+            pieces = [part] if isinstance(part, str) else part
+            lines.append("".join(each if isinstance(each, str) else self._fill(each, words) for each in pieces))
+        if self._sets_temp:
+            lines.append(f".temp {words[TEMP]}")
+        return "\n".join(lines)
+
+    def _fill(self, slot: Slot, words: Mapping[str, str]) -> str:
+        word = words.get(slot.name) or slot.site.value
+        if slot.name in self._varied:
+            return f"{{{as_group(word)}+{offset_param(slot.name)}}}"
+        return slot.quote + word + slot.quote
+
+    def _lines(
+        self, statements: Sequence[Statement], slots: Mapping[Statement, Sequence[Slot]]
+    ) -> Iterator[str | list[str | Slot]]:
+        for statement in statements:
+            keyword = statement.keyword
+            if statement.is_command or keyword in _LEFT_OUT or (self._sets_temp and keyword == ".temp"):
+                continue
+            if is_analysis(statement):
+                command, cards = analysis_command(statement, len(self.analyses))
+                self.analyses.append(command)
+                yield from cards
+            elif statement in slots:
+                yield _pieces(statement, slots[statement])
+            else:
+                yield statement.text
+
+    def _share(self, text: str) -> str:
+        """A long fixed stretch, such as a PDK, is written once for all runs."""
+        if len(text) <= _SHARE_ABOVE_BYTES:
+            return text
+        name = f"models-{hashlib.sha256(text.encode()).hexdigest()[:16]}.inc"
+        self._shared[name] = text + "\n"
+        return f".include ../{name}"
+
+
+def offset_param(name: str) -> str:
+    return f"trimpot_offset_{name}"
+
+
+def _pieces(statement: Statement, slots: Sequence[Slot]) -> list[str | Slot]:
+    pieces: list[str | Slot] = []
+    position = 0
+    for slot in slots:
+        pieces += [statement.code[position : slot.site.span[0]], slot]
+        position = slot.site.span[1]
+    return [*pieces, statement.code[position:].rstrip()]

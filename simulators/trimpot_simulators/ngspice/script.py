@@ -1,0 +1,115 @@
+"""The user's analyses and control blocks, as one list of commands that can be run again and again."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from trimpot_simulators.ngspice.statements import Statement
+
+# In the order in which ngspice's `run` takes them.
+ANALYSES = ("ac", "dc", "op", "tran", "pz", "tf", "disto", "noise", "sens", "pss", "sp")
+_DISPLAY = {"plot", "iplot", "gnuplot", "hardcopy", "asciiplot", "edit", "rusage"}
+_QUIT = {"quit", "exit"}
+_BLOCKS = {"if", "while", "dowhile", "repeat", "foreach"}
+_CHANGES_CIRCUIT = {"alter", "altermod", "alterparam", "source", "mc_source", "remcirc", "setcirc", "circbyline"}
+_CHANGES_OPTIONS = {"set", "unset", "option", "options", "save", "stop", "delete"}
+_OUTPUT_OPTION = re.compile(r"(un)?set\s+(color\d|filetype|wr_|xbrush|hcopy|appendwrite|numdgt|nolegend)", re.I)
+_TEMP_OPTION = re.compile(r"(?<=\s)temp\s*=\s*\S+", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Script:
+    commands: Sequence[str]
+    preamble: Sequence[str]  # run once, before the circuit is read
+    results: dict[str, str]  # the names it can print, each with the analysis that a .meas needs
+    has_unknown_results: bool  # such as those of `print all`
+
+    def count(self, analysis: str) -> float:
+        """How often it runs; a loop may run it any number of times."""
+        keywords = [keyword_of(command) for command in self.commands]
+        loops = set(keywords) & (_BLOCKS - {"if"})
+        return float("inf") if loops and analysis in keywords else keywords.count(analysis)
+
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether a second pass in the same process starts as the first did."""
+        has_begun = False
+        for command in self.commands:
+            keyword = keyword_of(command)
+            has_begun |= keyword in ANALYSES
+            sets_option = keyword in _CHANGES_OPTIONS and not _OUTPUT_OPTION.match(command)
+            if keyword in _CHANGES_CIRCUIT or (has_begun and sets_option):
+                return False
+        return True
+
+
+def keyword_of(command: str) -> str:
+    return command.split(None, 1)[0].lower()
+
+
+def is_analysis(statement: Statement) -> bool:
+    return statement.keyword[0] == "." and statement.keyword[1:] in ANALYSES
+
+
+def analysis_command(statement: Statement, index: int) -> tuple[str, list[str]]:
+    """A dot analysis as a command, with the `.csparam` lines that carry its parameters to it.
+
+    `run` would evaluate the `.meas` lines of its last analysis only.
+    """
+    cards: list[str] = []
+
+    def carry(match: re.Match[str]) -> str:
+        name = f"trimpot_{index}_{len(cards)}"
+        cards.append(f".csparam {name}={{{match[0][1:-1]}}}")
+        return f" $&{name} "
+
+    return " ".join(re.sub(r"\{[^{}]*\}|'[^']*'", carry, statement.code.strip()[1:]).split()), cards
+
+
+def read_script(
+    statements: Sequence[Statement], analyses: Sequence[str], metrics: Collection[str], sets_temp: bool
+) -> Script:
+    """`analyses` are the dot analyses as commands, and `metrics` the lower-case names that are wanted."""
+    analyses = sorted(analyses, key=lambda command: ANALYSES.index(keyword_of(command)))
+    typed = [each.code.strip() for each in statements if each.is_command]
+    commands: list[str] = []
+    depth, has_run, has_quit = 0, False, False
+    for command in typed:
+        keyword = keyword_of(command)
+        depth += (keyword in _BLOCKS) - (keyword == "end")
+        has_begun = any(keyword_of(each) in ANALYSES for each in commands)
+        if keyword in _QUIT and depth <= 0:
+            has_quit = has_begun
+            break
+        if keyword == "run":
+            commands += analyses
+            has_run = True
+        elif sets_temp and not has_begun and keyword in _CHANGES_OPTIONS:
+            rest = _TEMP_OPTION.sub("", command)  # the corner's temperature replaces the bench's own
+            commands += [rest] * (len(rest.split()) > 1)
+        elif keyword not in _DISPLAY | _QUIT and not keyword.startswith("pre_"):
+            commands += _with_print(command, metrics)
+    if not (has_run or has_quit):
+        commands += analyses
+    preamble = [command for command in typed if keyword_of(command).startswith("pre_")]
+    return Script(commands, preamble, *_results(statements, commands))
+
+
+def _with_print(command: str, metrics: Collection[str]) -> list[str]:
+    assigned = re.match(r"let\s+(\w+)\s*=", command, re.IGNORECASE)
+    return [command, f"print {assigned[1]}"] if assigned and assigned[1].lower() in metrics else [command]
+
+
+def _results(statements: Sequence[Statement], commands: Sequence[str]) -> tuple[dict[str, str], bool]:
+    results = {
+        each.words[2].lower(): each.words[1].lower()
+        for each in statements
+        if each.keyword.startswith(".meas") and len(each.words) > 2
+    }
+    has_unknown = False
+    for command in commands:
+        keyword, *words = command.lower().replace("=", " ").replace('"', " ").split() or [""]
+        names = {"meas": words[1:2], "print": words, "echo": words[:1], "let": words[:1]}.get(keyword, [])
+        results.update(dict.fromkeys(names, ""))
+        has_unknown |= keyword in ("source", "shell") or any("$" in name or name == "all" for name in names)
+    return results, has_unknown

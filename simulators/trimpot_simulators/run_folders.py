@@ -1,0 +1,68 @@
+"""A new folder for each run, so that no output is stale. Only the latest failures stay."""
+
+import contextlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from trimpot_simulators.adapter import ToolFaultError
+
+MAX_KEPT = 20
+_KEPT_MARK = ".failed"
+_FULL_BELOW_BYTES = 1_000_000
+
+
+@dataclass
+class RunFolder:
+    path: Path
+    is_kept: bool = False
+
+    def keep(self) -> None:
+        """For a failure. Raises `ToolFaultError` when a full disk, not the design, may be its cause."""
+        if shutil.disk_usage(self.path).free < _FULL_BELOW_BYTES:
+            raise ToolFaultError(f"the disk of {self.path.parent} is full; free some space")
+        (self.path / _KEPT_MARK).touch()
+        self.is_kept = True
+        remove_oldest(self.path.parent, f"*/{_KEPT_MARK}", MAX_KEPT)
+
+
+@contextlib.contextmanager
+def run_folder(runs: Path, label: str) -> Iterator[RunFolder]:
+    """Removes the folder afterwards unless it is kept. An `OSError` becomes a `ToolFaultError`."""
+    folder = None
+    try:
+        if not runs.is_dir():
+            runs.mkdir(parents=True, exist_ok=True)
+        name = re.sub(r"[^A-Za-z0-9_]+", "-", label)[:40].strip("-") or "run"
+        folder = RunFolder(Path(tempfile.mkdtemp(prefix=f"{name}-", dir=runs)))
+        yield folder
+    except OSError as error:
+        raise ToolFaultError(f"cannot run in {runs}: {error.strerror}") from None
+    finally:
+        if folder and not folder.is_kept:
+            shutil.rmtree(folder.path, ignore_errors=True)
+
+
+def remove_oldest(runs: Path, pattern: str, keep: int) -> None:
+    """Removes the entries of `runs` that are, or hold, all but the newest matches of `pattern`."""
+    dated = []
+    for match in runs.glob(pattern):
+        with contextlib.suppress(OSError):  # another worker may be removing it
+            dated.append((match.stat().st_mtime_ns, runs / match.relative_to(runs).parts[0]))
+    for _, entry in sorted(dated)[:-keep]:
+        with contextlib.suppress(OSError):
+            shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """No reader sees half of the file, and a link at `path` is replaced, not followed."""
+    partial = path.with_name(f".{os.urandom(8).hex()}.partial")
+    try:
+        partial.write_text(text, encoding="utf-8")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Measurements on simulated waveforms, whichever tool made them."""

@@ -1,0 +1,175 @@
+"""The entries of a study's `[simulator.measure]` table, and their values on a run's plots."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, field_validator, model_validator
+
+from trimpot_notation.tables import Number, Table, suggest
+from trimpot_simulators.raw import Plot
+from trimpot_simulators.waveforms import frequency, stability, transient
+from trimpot_simulators.waveforms.curves import Real, window
+
+_NAME = r"""\s*([^\s(),"'`$;{}\\]+)\s*"""
+_SIGNAL = re.compile(rf"{_NAME}|\s*v\({_NAME}(?:,{_NAME})?\)\s*|\s*i\({_NAME}\)\s*")
+GROUND = ("v(0)", "v(gnd)")
+
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+
+
+class Measure(Table):
+    kind: str
+    output: str | None = None
+    input: str | None = None
+    source: tuple[str, ...] = ()
+    at: Positive | None = None
+    start: NotNegative | None = Field(None, alias="from")
+    stop: Positive | None = Field(None, alias="to")
+    tolerance: Annotated[Number, Field(gt=0, lt=1)] = 0.01
+    run: Annotated[int, Field(ge=1)] = 1
+
+    @field_validator("source", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value
+
+    @field_validator("output", "input")
+    @classmethod
+    def _is_signal(cls, value: str) -> str:
+        vectors_of(value)
+        return value
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if self.kind not in KINDS:
+            raise ValueError(f"unknown kind {self.kind!r:.60}; {suggest(self.kind, KINDS)}")
+        kind = KINDS[self.kind]
+        given = {Measure.model_fields[name].alias or name for name in self.model_fields_set}
+        takes = [*kind.needs.split(), *kind.takes.split(), "run"]
+        if extra := given - {"kind", *takes}:
+            raise ValueError(f"{self.kind} takes no {min(extra)!r}; its keys are {', '.join(takes)}")
+        if missing := [key for key in kind.needs.split() if key not in given or not getattr(self, key)]:
+            raise ValueError(f"{self.kind} needs {missing[0]!r}; add it")
+        if self.start is not None and self.stop is not None and self.start >= self.stop:
+            raise ValueError("'from' must be below 'to'")
+        return self
+
+
+def vectors_of(signal: str) -> tuple[str, ...]:
+    """One vector, or two to subtract: "out" is ("v(out)",), and "v(a,b)" is ("v(a)", "v(b)")."""
+    match = _SIGNAL.fullmatch(signal.lower())
+    if match is None:
+        raise ValueError(f'{signal!r:.60} is not a signal; write it like "v(out)", "v(p,n)" or "i(vdd)"')
+    return (f"i({match[4]})",) if match[4] else tuple(f"v({node})" for node in match.groups() if node)
+
+
+@dataclass
+class Waveforms:
+    """One analysis's plot. `terminals` gives the voltage across each supply as a signal."""
+
+    plot: Plot
+    terminals: Mapping[str, str] = field(default_factory=dict)
+    _responses: dict[tuple[str | None, str | None], frequency.Response] = field(default_factory=dict)
+
+    def measure(self, measure: Measure) -> float:
+        """Raises ValueError with the reason when there is no value."""
+        if not len(self.plot.axis):
+            raise ValueError("the analysis gave no points")
+        value = KINDS[measure.kind].compute(self, measure)
+        if not math.isfinite(value):
+            raise ValueError("the result is not finite")
+        return value
+
+    def vector(self, name: str) -> NDArray[Any]:
+        if name in GROUND:
+            return np.zeros_like(self.plot.axis)
+        if name not in self.plot.vectors:
+            raise ValueError(f"the analysis gave no {name}")
+        if not np.isfinite(self.plot.vectors[name]).all():
+            raise ValueError(f"{name} is not finite")
+        return self.plot.vectors[name]
+
+    def signal(self, text: str | None) -> NDArray[Any]:
+        first, *others = map(self.vector, vectors_of(text or ""))
+        return first - others[0] if others else first
+
+    def response(self, measure: Measure) -> frequency.Response:
+        key = measure.output, measure.input
+        if key not in self._responses:
+            values = self.signal(measure.output)
+            if measure.input:
+                stimulus = self.signal(measure.input)
+                if not stimulus.all():
+                    raise ValueError(f"{measure.input} has no AC signal")
+                values = values / stimulus
+            self._responses[key] = frequency.Response.of(self.plot.axis, values)
+        return self._responses[key]
+
+    def trace(self, measure: Measure, signal: str | None) -> tuple[Real, Real]:
+        return window(self.plot.axis, self.signal(signal), measure.start, measure.stop)
+
+    def step_time(self, measure: Measure) -> float:
+        if measure.input:
+            return transient.edge_time(*self.trace(measure, measure.input))
+        return float(self.plot.axis[0]) if measure.start is None else measure.start
+
+
+def _power(waves: Waveforms, measure: Measure) -> float:
+    # SPICE counts a source's current as flowing into its positive terminal.
+    each = [-waves.signal(waves.terminals[name]) * waves.signal(f"i({name})") for name in measure.source]
+    total = np.sum(each, axis=0)
+    if len(total) == 1:
+        return float(total[0])
+    return transient.average(*window(waves.plot.axis, total, measure.start, measure.stop))
+
+
+def _noise(waves: Waveforms, measure: Measure) -> float:
+    density = waves.vector(KINDS[measure.kind].vector)
+    if "^2" in waves.plot.name:
+        density = np.sqrt(density)
+    return frequency.integrated_noise(waves.plot.axis, density, measure.start, measure.stop)
+
+
+@dataclass(frozen=True)
+class Kind:
+    analyses: tuple[str, ...]  # the first of these that the netlist has is measured
+    unit: str
+    needs: str
+    takes: str
+    compute: Callable[[Waveforms, Measure], float]
+    vector: str = ""  # one that it reads, besides the signals that the entry names
+
+
+_AC, _TRAN = ("ac",), ("tran",)
+KINDS = {
+    "gain": Kind(_AC, "dB", "output", "input at", lambda w, m: frequency.gain(w.response(m), m.at)),
+    "unity_gain_bandwidth": Kind(
+        _AC, "Hz", "output", "input", lambda w, m: frequency.unity_gain_bandwidth(w.response(m))
+    ),
+    "bandwidth": Kind(_AC, "Hz", "output", "input at", lambda w, m: frequency.bandwidth(w.response(m), m.at)),
+    "phase_margin": Kind(_AC, "°", "output", "input", lambda w, m: stability.phase_margin(w.response(m))),
+    "peaking": Kind(_AC, "dB", "output", "input at", lambda w, m: frequency.peaking(w.response(m), m.at)),
+    "ripple": Kind(
+        _AC, "dB", "output", "input from to", lambda w, m: frequency.ripple(w.response(m), m.start, m.stop)
+    ),
+    "overshoot": Kind(_TRAN, "%", "output", "from to", lambda w, m: transient.overshoot(w.trace(m, m.output)[1])),
+    "delay": Kind(
+        _TRAN, "s", "output", "input from to", lambda w, m: transient.delay(*w.trace(m, m.output), w.step_time(m))
+    ),
+    "settling": Kind(
+        _TRAN,
+        "s",
+        "output",
+        "input from to tolerance",
+        lambda w, m: transient.settling(*w.trace(m, m.output), m.tolerance, w.step_time(m)),
+    ),
+    "power": Kind(("op", "tran"), "W", "source", "from to", _power),
+    "output_noise": Kind(("noise",), "V", "", "from to", _noise, "onoise_spectrum"),
+    "input_noise": Kind(("noise",), "", "", "from to", _noise, "inoise_spectrum"),
+}
