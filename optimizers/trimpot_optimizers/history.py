@@ -19,6 +19,7 @@ class _Design:
     # By (result group, corner); None while a trial for it is open.
     results: dict[tuple[int, str], CornerResult | None] = field(default_factory=dict)
     rows: dict[int, int] = field(default_factory=dict)  # by fidelity: its row in the evaluations
+    trial_ids: dict[int, int] = field(default_factory=dict)  # by result group: the latest
 
 
 @dataclass
@@ -99,6 +100,10 @@ class History:
         corners = self.study.fidelities[fidelity].corners
         return {name: result for name in corners if (result := known.get((group, name)))}
 
+    def latest_trial(self, params: Params, fidelity: int = -1) -> Trial | None:
+        """Of this design, at this fidelity or one that shares its results."""
+        return self.trials.get(self._design(params).trial_ids.get(self.study.result_groups[fidelity], 0))
+
     def assessment(self, trial: Trial) -> Assessment:
         """Of a finished trial, with the corners that other trials ran for its design."""
         results = {**self.results(trial.params, trial.fidelity), **(trial.results or {})}
@@ -114,6 +119,7 @@ class History:
         self.trials[trial.id] = trial
         design = self._designs.setdefault(self.space.key(trial.params), _Design())
         group = self.study.result_groups[trial.fidelity]
+        design.trial_ids[group] = max(trial.id, design.trial_ids.get(group, 0))
         for corner in trial.corners:
             if design.results.get((group, corner)) is None:
                 design.results[group, corner] = (trial.results or {}).get(corner)

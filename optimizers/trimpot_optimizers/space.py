@@ -198,6 +198,17 @@ class Space:
                 raise ValueError(f"{where}.{variable.name}: {error}") from None
         return design
 
+    def nearest(self, params: Params) -> dict[str, Value]:
+        """Keeps to the grids, and leaves other values as they are. Raises ValueError outside the bounds."""
+        design = {}
+        for each in self.variables:
+            value = params[each.name]
+            if not each.contains(value):
+                raise ValueError(f"params.{each.name}: {value!r} is outside its range; check its unit")
+            is_gridded = isinstance(each, Range) and each.step is not None
+            design[each.name] = each.decode(each.encode(value)) if is_gridded else value
+        return design
+
     def start(self) -> dict[str, Value]:
         """The user's start values, and the middle of the range where there is none."""
         design = self.decode(np.full(self.dimension, 0.5))

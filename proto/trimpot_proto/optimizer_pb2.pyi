@@ -500,10 +500,12 @@ class ListTrialsResponse(_message.Message):
     def __init__(self, trials: _Optional[_Iterable[_Union[Trial, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
 
 class BestRequest(_message.Message):
-    __slots__ = ("session",)
+    __slots__ = ("session", "refined")
     SESSION_FIELD_NUMBER: _ClassVar[int]
+    REFINED_FIELD_NUMBER: _ClassVar[int]
     session: str
-    def __init__(self, session: _Optional[str] = ...) -> None: ...
+    refined: bool
+    def __init__(self, session: _Optional[str] = ..., refined: _Optional[bool] = ...) -> None: ...
 
 class BestResponse(_message.Message):
     __slots__ = ("trials", "closest")
@@ -512,3 +514,158 @@ class BestResponse(_message.Message):
     trials: _containers.RepeatedCompositeFieldContainer[Trial]
     closest: Trial
     def __init__(self, trials: _Optional[_Iterable[_Union[Trial, _Mapping]]] = ..., closest: _Optional[_Union[Trial, _Mapping]] = ...) -> None: ...
+
+class UpdateSessionRequest(_message.Message):
+    __slots__ = ("session", "study", "revision")
+    SESSION_FIELD_NUMBER: _ClassVar[int]
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    session: str
+    study: Study
+    revision: int
+    def __init__(self, session: _Optional[str] = ..., study: _Optional[_Union[Study, _Mapping]] = ..., revision: _Optional[int] = ...) -> None: ...
+
+class UpdateSessionResponse(_message.Message):
+    __slots__ = ("session", "changes")
+    SESSION_FIELD_NUMBER: _ClassVar[int]
+    CHANGES_FIELD_NUMBER: _ClassVar[int]
+    session: Session
+    changes: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, session: _Optional[_Union[Session, _Mapping]] = ..., changes: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class ListRevisionsRequest(_message.Message):
+    __slots__ = ("session", "page_size", "page_token")
+    SESSION_FIELD_NUMBER: _ClassVar[int]
+    PAGE_SIZE_FIELD_NUMBER: _ClassVar[int]
+    PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    session: str
+    page_size: int
+    page_token: str
+    def __init__(self, session: _Optional[str] = ..., page_size: _Optional[int] = ..., page_token: _Optional[str] = ...) -> None: ...
+
+class ListRevisionsResponse(_message.Message):
+    __slots__ = ("revisions", "next_page_token")
+    REVISIONS_FIELD_NUMBER: _ClassVar[int]
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    revisions: _containers.RepeatedCompositeFieldContainer[Revision]
+    next_page_token: str
+    def __init__(self, revisions: _Optional[_Iterable[_Union[Revision, _Mapping]]] = ..., next_page_token: _Optional[str] = ...) -> None: ...
+
+class Revision(_message.Message):
+    __slots__ = ("revision", "study", "create_time")
+    REVISION_FIELD_NUMBER: _ClassVar[int]
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    CREATE_TIME_FIELD_NUMBER: _ClassVar[int]
+    revision: int
+    study: Study
+    create_time: _timestamp_pb2.Timestamp
+    def __init__(self, revision: _Optional[int] = ..., study: _Optional[_Union[Study, _Mapping]] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ...) -> None: ...
+
+class AddTrialsRequest(_message.Message):
+    __slots__ = ("session", "trials")
+    SESSION_FIELD_NUMBER: _ClassVar[int]
+    TRIALS_FIELD_NUMBER: _ClassVar[int]
+    session: str
+    trials: _containers.RepeatedCompositeFieldContainer[NewTrial]
+    def __init__(self, session: _Optional[str] = ..., trials: _Optional[_Iterable[_Union[NewTrial, _Mapping]]] = ...) -> None: ...
+
+class NewTrial(_message.Message):
+    __slots__ = ("params", "fidelity", "metrics", "corners", "failure", "sensitivities", "label")
+    class ParamsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: _struct_pb2.Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[_struct_pb2.Value, _Mapping]] = ...) -> None: ...
+    class MetricsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: _struct_pb2.Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[_struct_pb2.Value, _Mapping]] = ...) -> None: ...
+    class CornersEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: CornerResult
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[CornerResult, _Mapping]] = ...) -> None: ...
+    class SensitivitiesEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: _struct_pb2.Struct
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[_struct_pb2.Struct, _Mapping]] = ...) -> None: ...
+    PARAMS_FIELD_NUMBER: _ClassVar[int]
+    FIDELITY_FIELD_NUMBER: _ClassVar[int]
+    METRICS_FIELD_NUMBER: _ClassVar[int]
+    CORNERS_FIELD_NUMBER: _ClassVar[int]
+    FAILURE_FIELD_NUMBER: _ClassVar[int]
+    SENSITIVITIES_FIELD_NUMBER: _ClassVar[int]
+    LABEL_FIELD_NUMBER: _ClassVar[int]
+    params: _containers.MessageMap[str, _struct_pb2.Value]
+    fidelity: str
+    metrics: _containers.MessageMap[str, _struct_pb2.Value]
+    corners: _containers.MessageMap[str, CornerResult]
+    failure: str
+    sensitivities: _containers.MessageMap[str, _struct_pb2.Struct]
+    label: str
+    def __init__(self, params: _Optional[_Mapping[str, _struct_pb2.Value]] = ..., fidelity: _Optional[str] = ..., metrics: _Optional[_Mapping[str, _struct_pb2.Value]] = ..., corners: _Optional[_Mapping[str, CornerResult]] = ..., failure: _Optional[str] = ..., sensitivities: _Optional[_Mapping[str, _struct_pb2.Struct]] = ..., label: _Optional[str] = ...) -> None: ...
+
+class AddTrialsResponse(_message.Message):
+    __slots__ = ("trial_ids", "added", "queued", "outside_bounds")
+    TRIAL_IDS_FIELD_NUMBER: _ClassVar[int]
+    ADDED_FIELD_NUMBER: _ClassVar[int]
+    QUEUED_FIELD_NUMBER: _ClassVar[int]
+    OUTSIDE_BOUNDS_FIELD_NUMBER: _ClassVar[int]
+    trial_ids: _containers.RepeatedScalarFieldContainer[int]
+    added: int
+    queued: int
+    outside_bounds: int
+    def __init__(self, trial_ids: _Optional[_Iterable[int]] = ..., added: _Optional[int] = ..., queued: _Optional[int] = ..., outside_bounds: _Optional[int] = ...) -> None: ...
+
+class RefineRequest(_message.Message):
+    __slots__ = ("session", "trial_id", "params", "improve", "hold", "budget", "request_id")
+    class ParamsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: _struct_pb2.Value
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[_struct_pb2.Value, _Mapping]] = ...) -> None: ...
+    SESSION_FIELD_NUMBER: _ClassVar[int]
+    TRIAL_ID_FIELD_NUMBER: _ClassVar[int]
+    PARAMS_FIELD_NUMBER: _ClassVar[int]
+    IMPROVE_FIELD_NUMBER: _ClassVar[int]
+    HOLD_FIELD_NUMBER: _ClassVar[int]
+    BUDGET_FIELD_NUMBER: _ClassVar[int]
+    REQUEST_ID_FIELD_NUMBER: _ClassVar[int]
+    session: str
+    trial_id: int
+    params: _containers.MessageMap[str, _struct_pb2.Value]
+    improve: _containers.RepeatedScalarFieldContainer[str]
+    hold: MetricNames
+    budget: float
+    request_id: str
+    def __init__(self, session: _Optional[str] = ..., trial_id: _Optional[int] = ..., params: _Optional[_Mapping[str, _struct_pb2.Value]] = ..., improve: _Optional[_Iterable[str]] = ..., hold: _Optional[_Union[MetricNames, _Mapping]] = ..., budget: _Optional[float] = ..., request_id: _Optional[str] = ...) -> None: ...
+
+class MetricNames(_message.Message):
+    __slots__ = ("names",)
+    NAMES_FIELD_NUMBER: _ClassVar[int]
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, names: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class RefineResponse(_message.Message):
+    __slots__ = ("session", "improve", "hold", "budget")
+    SESSION_FIELD_NUMBER: _ClassVar[int]
+    IMPROVE_FIELD_NUMBER: _ClassVar[int]
+    HOLD_FIELD_NUMBER: _ClassVar[int]
+    BUDGET_FIELD_NUMBER: _ClassVar[int]
+    session: Session
+    improve: _containers.RepeatedScalarFieldContainer[str]
+    hold: _containers.RepeatedScalarFieldContainer[str]
+    budget: float
+    def __init__(self, session: _Optional[_Union[Session, _Mapping]] = ..., improve: _Optional[_Iterable[str]] = ..., hold: _Optional[_Iterable[str]] = ..., budget: _Optional[float] = ...) -> None: ...

@@ -89,6 +89,26 @@ class OptimizerServiceStub:
                 request_serializer=trimpot_dot_v1_dot_optimizer__pb2.BestRequest.SerializeToString,
                 response_deserializer=trimpot_dot_v1_dot_optimizer__pb2.BestResponse.FromString,
                 _registered_method=True)
+        self.UpdateSession = channel.unary_unary(
+                '/trimpot.v1.OptimizerService/UpdateSession',
+                request_serializer=trimpot_dot_v1_dot_optimizer__pb2.UpdateSessionRequest.SerializeToString,
+                response_deserializer=trimpot_dot_v1_dot_optimizer__pb2.UpdateSessionResponse.FromString,
+                _registered_method=True)
+        self.ListRevisions = channel.unary_unary(
+                '/trimpot.v1.OptimizerService/ListRevisions',
+                request_serializer=trimpot_dot_v1_dot_optimizer__pb2.ListRevisionsRequest.SerializeToString,
+                response_deserializer=trimpot_dot_v1_dot_optimizer__pb2.ListRevisionsResponse.FromString,
+                _registered_method=True)
+        self.AddTrials = channel.unary_unary(
+                '/trimpot.v1.OptimizerService/AddTrials',
+                request_serializer=trimpot_dot_v1_dot_optimizer__pb2.AddTrialsRequest.SerializeToString,
+                response_deserializer=trimpot_dot_v1_dot_optimizer__pb2.AddTrialsResponse.FromString,
+                _registered_method=True)
+        self.Refine = channel.unary_unary(
+                '/trimpot.v1.OptimizerService/Refine',
+                request_serializer=trimpot_dot_v1_dot_optimizer__pb2.RefineRequest.SerializeToString,
+                response_deserializer=trimpot_dot_v1_dot_optimizer__pb2.RefineResponse.FromString,
+                _registered_method=True)
 
 
 class OptimizerServiceServicer:
@@ -173,6 +193,35 @@ class OptimizerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def UpdateSession(self, request, context):
+        """Changes the spec, as a new revision. Everything stored is ranked anew, and a finished session goes on.
+        A change that the stored results cannot support is FAILED_PRECONDITION.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListRevisions(self, request, context):
+        """Every study that a session has had, the first one first.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AddTrials(self, request, context):
+        """Adds outside results at no cost, or queues designs to be simulated next. All of them, or none.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Refine(self, request, context):
+        """Turns the next asks to fine-tuning one design. Afterwards the session's own algorithm goes on.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_OptimizerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -230,6 +279,26 @@ def add_OptimizerServiceServicer_to_server(servicer, server):
                     servicer.Best,
                     request_deserializer=trimpot_dot_v1_dot_optimizer__pb2.BestRequest.FromString,
                     response_serializer=trimpot_dot_v1_dot_optimizer__pb2.BestResponse.SerializeToString,
+            ),
+            'UpdateSession': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateSession,
+                    request_deserializer=trimpot_dot_v1_dot_optimizer__pb2.UpdateSessionRequest.FromString,
+                    response_serializer=trimpot_dot_v1_dot_optimizer__pb2.UpdateSessionResponse.SerializeToString,
+            ),
+            'ListRevisions': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListRevisions,
+                    request_deserializer=trimpot_dot_v1_dot_optimizer__pb2.ListRevisionsRequest.FromString,
+                    response_serializer=trimpot_dot_v1_dot_optimizer__pb2.ListRevisionsResponse.SerializeToString,
+            ),
+            'AddTrials': grpc.unary_unary_rpc_method_handler(
+                    servicer.AddTrials,
+                    request_deserializer=trimpot_dot_v1_dot_optimizer__pb2.AddTrialsRequest.FromString,
+                    response_serializer=trimpot_dot_v1_dot_optimizer__pb2.AddTrialsResponse.SerializeToString,
+            ),
+            'Refine': grpc.unary_unary_rpc_method_handler(
+                    servicer.Refine,
+                    request_deserializer=trimpot_dot_v1_dot_optimizer__pb2.RefineRequest.FromString,
+                    response_serializer=trimpot_dot_v1_dot_optimizer__pb2.RefineResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -529,6 +598,114 @@ class OptimizerService:
             '/trimpot.v1.OptimizerService/Best',
             trimpot_dot_v1_dot_optimizer__pb2.BestRequest.SerializeToString,
             trimpot_dot_v1_dot_optimizer__pb2.BestResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateSession(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trimpot.v1.OptimizerService/UpdateSession',
+            trimpot_dot_v1_dot_optimizer__pb2.UpdateSessionRequest.SerializeToString,
+            trimpot_dot_v1_dot_optimizer__pb2.UpdateSessionResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListRevisions(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trimpot.v1.OptimizerService/ListRevisions',
+            trimpot_dot_v1_dot_optimizer__pb2.ListRevisionsRequest.SerializeToString,
+            trimpot_dot_v1_dot_optimizer__pb2.ListRevisionsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AddTrials(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trimpot.v1.OptimizerService/AddTrials',
+            trimpot_dot_v1_dot_optimizer__pb2.AddTrialsRequest.SerializeToString,
+            trimpot_dot_v1_dot_optimizer__pb2.AddTrialsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Refine(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trimpot.v1.OptimizerService/Refine',
+            trimpot_dot_v1_dot_optimizer__pb2.RefineRequest.SerializeToString,
+            trimpot_dot_v1_dot_optimizer__pb2.RefineResponse.FromString,
             options,
             channel_credentials,
             insecure,

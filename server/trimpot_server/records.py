@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from trimpot_optimizers.refinement import Refinement
 from trimpot_optimizers.space import Params
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.trial import CornerResult, Trial
@@ -68,6 +69,8 @@ class SessionRecord:
     revision: int = 1  # of the study
     version: int = 0  # counts commits; a trial's row carries that of its last change
     search_state: str = ""
+    refinement: Refinement | None = None
+    refine_request_id: str = ""
     done_reason: str = ""
     progress: Progress = field(default_factory=Progress)
 

@@ -17,6 +17,10 @@ class Report:
     failure: str
     params: Params
 
+    @property
+    def has_result(self) -> bool:
+        return bool(self.single or self.corners or self.failure)
+
 
 def results_of(report: Report, corners: Sequence[str], study: Study) -> dict[str, CornerResult]:
     """A result for each of `corners`."""
@@ -27,7 +31,7 @@ def results_of(report: Report, corners: Sequence[str], study: Study) -> dict[str
         if len(corners) > 1:
             raise ValueError(f"this needs a result for each of {_listed(corners)}; give corners, not metrics")
         given[corners[0]] = replace(report.single, failure=report.failure)
-    if not given and not report.failure:
+    if not report.has_result:
         raise ValueError(f"there is no result; give {_listed(study.metrics)}, or a failure")
     for name in sorted(given.keys() - set(corners)):
         raise ValueError(f"corners: {name!r:.100} is not among those asked for; {suggest(name, corners)}")

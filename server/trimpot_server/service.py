@@ -3,22 +3,23 @@
 import logging
 import re
 import threading
-from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 from google.protobuf.message import Message
 
 from trimpot_optimizers.best import best_trials, closest_trial
-from trimpot_optimizers.validation import MAX_NAME_LENGTH
+from trimpot_optimizers.refinement import refined_trials
 from trimpot_proto import optimizer_pb2 as pb
-from trimpot_server import telling
+from trimpot_server import adding, refining, telling, updating
 from trimpot_server.asking import Ask
 from trimpot_server.errors import Code, Refusal, invalid_argument
 from trimpot_server.mirror import Mirror, SessionGoneError
 from trimpot_server.sessions import Sessions
+from trimpot_server.wire.fields import given_trial_id, page, page_of, short_text, within
 from trimpot_server.wire.results import report_from_wire
-from trimpot_server.wire.studies import study_from_wire
-from trimpot_server.wire.views import session_to_wire, trial_state, trial_to_wire
+from trimpot_server.wire.studies import study_from_wire, study_to_wire, values_from_wire
+from trimpot_server.wire.views import session_to_wire, timestamp, trial_state, trial_to_wire
 
 MAX_BATCH = 256
 MAX_CONCURRENT_ASKS = 1000
@@ -27,11 +28,8 @@ THREADS = MAX_CONCURRENT_ASKS + 64
 _MAX_WAIT_SECONDS = 300.0
 _DEFAULT_LEASE_SECONDS = 3600.0
 _MAX_LEASE_SECONDS = 365 * 86400.0
-_MAX_PAGE_SIZE = 1000
-_PAGE_BYTES = 2**20
 
 _log = logging.getLogger(__name__)
-_Item = TypeVar("_Item", bound=Message)
 
 
 class Service:
@@ -66,12 +64,12 @@ class Service:
 
     def ask(self, request: pb.AskRequest, client_is_there: Callable[[], bool]) -> pb.AskResponse:
         ask = Ask(
-            count=int(_within("count", request.count, MAX_BATCH)) or 1,
-            request_id=_short_text("request_id", request.request_id),
-            wait_seconds=_within("wait_seconds", min(request.wait_seconds, _MAX_WAIT_SECONDS), _MAX_WAIT_SECONDS),
-            lease_seconds=_within("lease_seconds", request.lease_seconds, _MAX_LEASE_SECONDS)
+            count=int(within("count", request.count, MAX_BATCH)) or 1,
+            request_id=short_text("request_id", request.request_id),
+            wait_seconds=within("wait_seconds", min(request.wait_seconds, _MAX_WAIT_SECONDS), _MAX_WAIT_SECONDS),
+            lease_seconds=within("lease_seconds", request.lease_seconds, _MAX_LEASE_SECONDS)
             or _DEFAULT_LEASE_SECONDS,
-            worker=_short_text("worker", request.worker),
+            worker=short_text("worker", request.worker),
         )
         loaded = self._sessions.load(request.session)
         if not self._ask_slots.acquire(blocking=False):
@@ -88,24 +86,24 @@ class Service:
 
     def tell(self, request: pb.TellRequest) -> pb.TellResponse:
         mirror = self._mirror(request.session)
-        with invalid_argument(f"trial {_trial_id(request.trial_id)}"):
+        with invalid_argument(f"trial {given_trial_id(request.trial_id)}"):
             report = report_from_wire(request)
         record = telling.tell(mirror, request.trial_id, report)
         with mirror.looking() as history:
             return pb.TellResponse(trial=trial_to_wire(record, history))
 
     def heartbeat(self, request: pb.HeartbeatRequest) -> pb.HeartbeatResponse:
-        held = [(_trial_id(lease.trial_id), lease.attempt) for lease in request.leases]
+        held = [(given_trial_id(lease.trial_id), lease.attempt) for lease in request.leases]
         return pb.HeartbeatResponse(lost_trial_ids=telling.heartbeat(self._mirror(request.session), held))
 
     def release(self, request: pb.ReleaseRequest) -> pb.ReleaseResponse:
-        telling.release(self._mirror(request.session), _trial_id(request.trial_id), request.attempt)
+        telling.release(self._mirror(request.session), given_trial_id(request.trial_id), request.attempt)
         return pb.ReleaseResponse()
 
     def create_session(self, request: pb.CreateSessionRequest) -> pb.CreateSessionResponse:
         with invalid_argument():
             study = study_from_wire(request.study)
-        digest = _short_text("setup_digest", request.setup_digest)
+        digest = short_text("setup_digest", request.setup_digest)
         opened = self._sessions.create(study, request.study.HasField("seed"), digest)
         return pb.CreateSessionResponse(
             session=session_to_wire(opened.session), resumed=opened.resumed, differences=opened.differences
@@ -115,10 +113,10 @@ class Service:
         return pb.GetSessionResponse(session=session_to_wire(self._sessions.record(request.session)))
 
     def list_sessions(self, request: pb.ListSessionsRequest) -> pb.ListSessionsResponse:
-        size, after = _page_of(request)
+        size, after = page_of(request)
         with self._sessions.store.reading() as queries:
             records = queries.sessions_after(after, size + 1)
-        sessions, token = _page(((record.id, session_to_wire(record)) for record in records), size)
+        sessions, token = page(((record.id, session_to_wire(record)) for record in records), size)
         return pb.ListSessionsResponse(sessions=sessions, next_page_token=token)
 
     def delete_session(self, request: pb.DeleteSessionRequest) -> pb.DeleteSessionResponse:
@@ -129,16 +127,16 @@ class Service:
         mirror = self._mirror(request.session)
         with mirror.reading():
             return pb.GetTrialResponse(
-                trial=trial_to_wire(mirror.trial(_trial_id(request.trial_id)), mirror.history)
+                trial=trial_to_wire(mirror.trial(given_trial_id(request.trial_id)), mirror.history)
             )
 
     def list_trials(self, request: pb.ListTrialsRequest) -> pb.ListTrialsResponse:
-        size, after = _page_of(request)
+        size, after = page_of(request)
         mirror = self._mirror(request.session)
         with mirror.reading():
             records = map(mirror.trial, range(after + 1, len(mirror.trials) + 1))
             wanted = (record for record in records if not request.states or trial_state(record) in request.states)
-            trials, token = _page(((each.trial.id, trial_to_wire(each, mirror.history)) for each in wanted), size)
+            trials, token = page(((each.trial.id, trial_to_wire(each, mirror.history)) for each in wanted), size)
         return pb.ListTrialsResponse(trials=trials, next_page_token=token)
 
     def best(self, request: pb.BestRequest) -> pb.BestResponse:
@@ -149,48 +147,61 @@ class Service:
             def view(trial_id: int) -> pb.Trial:
                 return trial_to_wire(mirror.trial(trial_id), history, with_sensitivities=False)
 
+            if request.refined:
+                if mirror.session.refinement is None:
+                    raise Refusal(Code.FAILED_PRECONDITION, "no design is being refined; start with refine")
+                refined = refined_trials(history, mirror.session.refinement)
+                return pb.BestResponse(trials=[view(trial.id) for trial in refined])
             if best := best_trials(history):
                 return pb.BestResponse(trials=[view(trial.id) for trial in best])
             closest = closest_trial(history)
             return pb.BestResponse(closest=view(closest.id) if closest else None)
 
+    def update_session(self, request: pb.UpdateSessionRequest) -> pb.UpdateSessionResponse:
+        with invalid_argument():
+            study = study_from_wire(request.study)
+        mirror = self._mirror(request.session)
+        session, changes = updating.update(mirror, study, request.study.HasField("seed"), request.revision)
+        return pb.UpdateSessionResponse(session=session_to_wire(session), changes=changes)
+
+    def list_revisions(self, request: pb.ListRevisionsRequest) -> pb.ListRevisionsResponse:
+        size, after = page_of(request)
+        session_id = self._sessions.record(request.session).id
+        with self._sessions.store.reading() as queries:
+            stored = queries.revisions(session_id)[after:]
+        views = (
+            (number, pb.Revision(revision=number, study=study_to_wire(study), create_time=timestamp(since)))
+            for number, (study, since) in enumerate(stored, start=after + 1)
+        )
+        revisions, token = page(views, size)
+        return pb.ListRevisionsResponse(revisions=revisions, next_page_token=token)
+
+    def add_trials(self, request: pb.AddTrialsRequest) -> pb.AddTrialsResponse:
+        entries = []
+        for index, trial in enumerate(request.trials):
+            label = short_text("label", trial.label) or (f"trials[{index}]" if len(request.trials) > 1 else "")
+            with invalid_argument(label):
+                entries.append(adding.Entry(label, trial.fidelity, report_from_wire(trial)))
+        return pb.AddTrialsResponse(**vars(adding.add(self._mirror(request.session), entries)))
+
+    def refine(self, request: pb.RefineRequest) -> pb.RefineResponse:
+        if bool(request.trial_id) == bool(request.params):
+            raise Refusal(Code.INVALID_ARGUMENT, "give the design to start from, as either trial_id or params")
+        with invalid_argument():
+            wish = refining.Wish(
+                start=request.trial_id or values_from_wire(request.params, "params"),
+                improve=tuple(request.improve),
+                hold=tuple(request.hold.names) if request.HasField("hold") else None,
+                budget=within("budget", request.budget, 1e100),
+                request_id=short_text("request_id", request.request_id),
+            )
+        session, refinement = refining.refine(self._mirror(request.session), wish)
+        return pb.RefineResponse(
+            session=session_to_wire(session),
+            improve=refinement.improve,
+            hold=refinement.hold,
+            budget=refinement.budget,
+        )
+
     def _mirror(self, name: str) -> Mirror:
         return self._sessions.load(name).mirror
-
-
-def _within(field: str, value: float, limit: float) -> float:
-    if not 0 <= value <= limit:
-        raise Refusal(Code.INVALID_ARGUMENT, f"{field}: {value:g} is outside 0 to {limit:g}")
-    return value
-
-
-def _short_text(field: str, text: str) -> str:
-    if len(text) > MAX_NAME_LENGTH or not text.isprintable():
-        raise Refusal(Code.INVALID_ARGUMENT, f"{field}: use at most {MAX_NAME_LENGTH} printable characters")
-    return text
-
-
-def _trial_id(value: int) -> int:
-    if not value:
-        raise Refusal(Code.INVALID_ARGUMENT, "trial_id: is missing; give the id that the ask returned")
-    return value
-
-
-def _page_of(request: pb.ListSessionsRequest | pb.ListTrialsRequest) -> tuple[int, int]:
-    """The page's size, and the id after which it starts."""
-    if not re.fullmatch("[0-9]{0,9}", request.page_token):
-        raise Refusal(Code.INVALID_ARGUMENT, "page_token: give the next_page_token of the last reply, or none")
-    size = _within("page_size", min(request.page_size, _MAX_PAGE_SIZE), _MAX_PAGE_SIZE)
-    return int(size) or 100, int(request.page_token or 0)
-
-
-def _page(items: Iterable[tuple[int, _Item]], size: int) -> tuple[list[_Item], str]:
-    page: list[_Item] = []
-    last_id = total_bytes = 0
-    for item_id, item in items:
-        total_bytes += item.ByteSize()
-        if page and (len(page) == size or total_bytes > _PAGE_BYTES):
-            return page, str(last_id)
-        page.append(item)
-        last_id = item_id
-    return page, ""

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass
 
+from trimpot_optimizers.refinement import Refinement
 from trimpot_optimizers.search import Batch, Search
 from trimpot_optimizers.trial import Trial
 from trimpot_server.errors import Code, Refusal
@@ -23,12 +24,13 @@ class Snapshot:
         return cls(mirror.session, mirror.log, len(mirror.log))
 
     def has_no_news(self, mirror: Mirror) -> bool:
-        return mirror.log is self.log and len(mirror.log) == self.length
+        return self.allows_commit(mirror) and mirror.log is self.log and len(mirror.log) == self.length
 
     def allows_commit(self, mirror: Mirror) -> bool:
-        """Results that came in meanwhile do no harm; new trials or a new spec do."""
+        """Results that came in meanwhile do no harm; new trials, a new spec or a new refinement do."""
         now, then = mirror.session, self.session
-        return (now.revision, now.progress.trials) == (then.revision, then.progress.trials)
+        is_same_task = (now.revision, now.refinement) == (then.revision, then.refinement)
+        return is_same_task and now.progress.trials == then.progress.trials
 
 
 class Thinker:
@@ -41,16 +43,18 @@ class Thinker:
         """Needed when proposals were not committed, since the search has recorded them."""
         self._search: Search | None = None
         self._log: list[Trial] = []
+        self._refinement: Refinement | None = None
         self._replayed = 0
         self._last_empty: Batch | None = None
 
     def propose(self, snapshot: Snapshot, count: int) -> Batch:
-        if snapshot.log is not self._log:
+        if snapshot.log is not self._log or snapshot.session.refinement != self._refinement:
             self.forget()
+            self._refinement = snapshot.session.refinement
         if self._last_empty and self._replayed == snapshot.length:
             return self._last_empty
         try:
-            self._search = self._search or Search(snapshot.session.study)
+            self._search = self._search or Search(snapshot.session.study, self._refinement)
             for trial in snapshot.log[self._replayed : snapshot.length]:
                 self._search.history.record(trial)
             self._log, self._replayed = snapshot.log, snapshot.length

@@ -1,17 +1,21 @@
 """A study file with everything that a command needs from it, checked before anything is stored or simulated."""
 
-from dataclasses import dataclass
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-
-from trimpot_simulators.registry import open_simulator
 
 import trimpot
 from trimpot.study_file import StudyFile, read_study
 from trimpot_optimizers import registry
+from trimpot_optimizers.space import Params
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.validation import validate
+from trimpot_proto import optimizer_pb2 as pb
 from trimpot_server.wire.studies import study_from_wire
-from trimpot_simulators.adapter import Setup, SetupError, Simulator
+from trimpot_simulators.adapter import Job, Outcome, Setup, SetupError, Simulator, ToolFaultError
+from trimpot_simulators.registry import open_simulator
 
 RUNS_FOLDER = Path("trimpot-runs")
 
@@ -40,10 +44,34 @@ class Project:
             raise trimpot.Error(f"{self.path}: {error}") from None
         return registry.choose(self.study)
 
-    def open_simulator(self, runs: Path = RUNS_FOLDER, study: Study | None = None) -> Simulator:
-        """`study` is the session's own, where it may have been updated since the file was written."""
-        study = study or self.study
-        table = dict(self.file.simulator or {})
+    def with_spec_of(self, session: trimpot.Session) -> "Project":
+        return replace(self, study=study_from_wire(read_study(session.study()).study))
+
+    def start_session(self, client: trimpot.Client, simulator: Simulator) -> trimpot.Session:
+        study = pb.Study(units=simulator.units)
+        study.MergeFrom(self.file.study)
+        try:
+            return client.create_session(replace(self.file, study=study, setup_digest=simulator.fingerprint))
+        except trimpot.Error as error:
+            if error.code != "already_exists":
+                raise
+            cause = str(error).rpartition("; update it")[0]
+            mend = (
+                f"apply the edit with `trimpot update {shlex.quote(str(self.path))}`, or give the study a new name"
+            )
+            raise trimpot.Error(f"{cause}; {mend}", error.code) from None
+
+    def job(self, label: str, params: Params, corner: str) -> Job:
+        """At the last fidelity."""
+        study = self.study
+        return Job(label, params, study.corners[corner], study.fidelities[-1].settings, study.min_yield is not None)
+
+    def write_sized(self, simulator: Simulator, params: Params, path: Path | None) -> Path:
+        with tool_faults_refused():
+            return simulator.write_sized(params, path)
+
+    def open_simulator(self, runs: Path = RUNS_FOLDER) -> Simulator:
+        study, table = self.study, dict(self.file.simulator or {})
         kind = table.pop("kind", None)
         if not isinstance(kind, str):
             raise trimpot.Error(
@@ -63,3 +91,16 @@ class Project:
             return open_simulator(kind, setup)
         except SetupError as error:
             raise trimpot.Error(f"{self.path}: {error}") from None
+
+
+@contextmanager
+def tool_faults_refused() -> Iterator[None]:
+    try:
+        yield
+    except (SetupError, ToolFaultError) as error:
+        raise trimpot.Error(str(error)) from None
+
+
+def simulate_once(simulator: Simulator, job: Job) -> Outcome:
+    with tool_faults_refused():
+        return simulator.simulate(job)

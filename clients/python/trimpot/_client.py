@@ -1,6 +1,7 @@
 """A connection to a server, which may be one of our own."""
 
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -12,10 +13,12 @@ from trimpot._heartbeats import Heartbeats
 from trimpot._session import Session
 from trimpot._transport import Connection
 from trimpot._trial import Status, status_from_wire
-from trimpot.study_file import Source, read_study
+from trimpot.study_file import Source, StudyFile, read_study
 from trimpot_proto import optimizer_pb2 as pb
 
 _EMBEDDED_PATIENCE_SECONDS = 30.0  # nobody restarts a child that died
+
+_log = logging.getLogger("trimpot")
 
 
 class Client:
@@ -25,9 +28,21 @@ class Client:
         self._connection, self._on_close = connection, on_close
         self._heartbeats = Heartbeats(connection)
 
-    def create_session(self, study: Source) -> Session:
+    def create_session(self, study: Source | StudyFile) -> Session:
         """From a study file, or a dict of the same shape. With the same name and spec, it resumes."""
-        return self._create(read_study(study).study)[0]
+        file = study if isinstance(study, StudyFile) else read_study(study)
+        request = pb.CreateSessionRequest(study=file.study, setup_digest=file.setup_digest)
+        response = self._connection.call("CreateSession", request)
+        if response.differences:
+            _log.warning(
+                "trimpot: the session has been updated since this study: %s", "; ".join(response.differences)
+            )
+        if file.setup_digest and response.session.setup_digest not in ("", file.setup_digest):
+            _log.warning(
+                "trimpot: the netlist or [simulator] has changed since this session began; "
+                "if that changes the results, give the study a new name"
+            )
+        return Session(self._connection, self._heartbeats, response.session.study)
 
     def session(self, name: str) -> Session:
         response = self._connection.call("GetSession", pb.GetSessionRequest(session=name))
@@ -35,13 +50,8 @@ class Client:
 
     def sessions(self) -> list[Status]:
         """Oldest first."""
-        request, statuses = pb.ListSessionsRequest(), list[Status]()
-        while True:
-            page = self._connection.call("ListSessions", request)
-            statuses += map(status_from_wire, page.sessions)
-            request.page_token = page.next_page_token
-            if not request.page_token:
-                return statuses
+        pages = self._connection.pages("ListSessions", pb.ListSessionsRequest())
+        return [status_from_wire(session) for page in pages for session in page.sessions]
 
     def delete_session(self, name: str) -> None:
         """With all its trials, for good."""
@@ -57,12 +67,6 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _create(self, study: pb.Study, setup_digest: str = "") -> tuple[Session, pb.CreateSessionResponse]:
-        response = self._connection.call(
-            "CreateSession", pb.CreateSessionRequest(study=study, setup_digest=setup_digest)
-        )
-        return Session(self._connection, self._heartbeats, response.session.study), response
 
 
 def connect(

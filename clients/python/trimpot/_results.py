@@ -1,5 +1,6 @@
 """A caller's results as messages. Anything that converts to a float is a number, so numpy need not be imported."""
 
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ from google.protobuf import struct_pb2
 
 from trimpot._errors import Error
 from trimpot._trial import Result
+from trimpot_notation.tables import suggest
 from trimpot_proto import optimizer_pb2 as pb
 from trimpot_proto.wire import to_value
 
@@ -31,6 +33,25 @@ def corners_to_wire(corners: CornerResults | None) -> dict[str, pb.CornerResult]
     return {name: _corner(result, f"corners.{name}") for name, result in _items(corners, "corners")}
 
 
+def new_trial_to_wire(entry: Mapping[str, Any]) -> pb.NewTrial:
+    label = printable(entry.get("label") or "")
+    known = pb.NewTrial.DESCRIPTOR.fields_by_name
+    try:
+        for key in entry.keys() - set(known):
+            raise Error(f"unknown key {key!r}; {suggest(str(key), known)}")
+        return pb.NewTrial(
+            params=values_to_wire(entry.get("params"), "params"),
+            fidelity=printable(entry.get("fidelity") or ""),
+            metrics=values_to_wire(entry.get("metrics"), "metrics"),
+            corners=corners_to_wire(entry.get("corners")),
+            failure=printable(entry.get("failure") or ""),
+            sensitivities=sensitivities_to_wire(entry.get("sensitivities"), "sensitivities"),
+            label=label,
+        )
+    except Error as error:
+        raise Error(f"{label}: {error}" if label else str(error)) from None
+
+
 def printable(text: object) -> str:
     """A tool's output may hold bytes that are no text, which the wire would refuse."""
     return str(text).encode(errors="replace").decode()
@@ -45,6 +66,8 @@ def _corner(result: Metrics | Result, where: str) -> pb.CornerResult:
             result = Result(**entries)
         else:
             result = Result(metrics=entries)
+    if not (isinstance(result.runs, numbers.Integral) and 0 <= result.runs < 2**31):
+        raise Error(f"{where}.runs: must be a count, not {result.runs!r:.60}")
     return pb.CornerResult(
         metrics=values_to_wire(result.metrics, where),
         sensitivities=sensitivities_to_wire(result.sensitivities, f"{where}.sensitivities"),

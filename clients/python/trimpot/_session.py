@@ -1,10 +1,11 @@
 """One optimization on a server."""
 
+import logging
 import os
 import socket
 import uuid
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from trimpot._errors import Error
@@ -14,12 +15,14 @@ from trimpot._results import (
     Metrics,
     Sensitivities,
     corners_to_wire,
+    new_trial_to_wire,
     printable,
     sensitivities_to_wire,
     values_to_wire,
 )
 from trimpot._transport import Connection
 from trimpot._trial import Status, Trial, status_from_wire, trial_from_wire
+from trimpot.study_file import Source, edited, read_study, study_as_dict
 from trimpot_proto import optimizer_pb2 as pb
 
 # A loop is alive to send heartbeats, so its lease can be short; a bare ask may hand its trials to a farm.
@@ -27,9 +30,7 @@ _LOOP_LEASE_SECONDS = 60.0
 _ASK_LEASE_SECONDS = 3600.0
 _POLL_SECONDS = 20.0
 
-
-def worker_name() -> str:
-    return f"{socket.gethostname()[:100]}:{os.getpid()}"
+_log = logging.getLogger("trimpot")
 
 
 class Session:
@@ -55,14 +56,17 @@ class Session:
             for message in response.trials:
                 yield self._held_weakly(self._trial(message))
 
-    def ask(self, count: int = 1, *, wait: float = 0.0, lease: float = _ASK_LEASE_SECONDS) -> list[Trial]:
-        """Up to `count` trials. None means that the session is done, or awaits open trials: see `status`.
+    def ask(
+        self, count: int = 1, *, wait: float = 0.0, lease: float = _ASK_LEASE_SECONDS, worker: str = ""
+    ) -> list[Trial]:
+        """Up to `count` trials. An empty list means that the session is done, or awaits open trials: see `status`.
 
         Waits up to `wait` seconds for the first. Heartbeats renew the lease until the client closes.
+        `worker` says who is asking, by default HOST:PID.
         """
         if not 1 <= count < 2**31:
             raise Error(f"count: {count} is outside 1 to 256")
-        trials = list(map(self._trial, self._ask(count, wait, lease).trials))
+        trials = list(map(self._trial, self._ask(count, wait, lease, worker).trials))
         for trial in trials:
             held = Held(trial._attempt, lease or _ASK_LEASE_SECONDS, lambda: True, release_on_close=False)
             self._heartbeats.hold(self.name, trial.id, held)
@@ -101,9 +105,13 @@ class Session:
             "Release", pb.ReleaseRequest(session=self.name, trial_id=_id_of(trial), attempt=attempt)
         )
 
-    def best(self) -> list[Trial]:
-        """The feasible trials that no other beats, best first by the first objective."""
-        return list(map(self._trial, self._connection.call("Best", pb.BestRequest(session=self.name)).trials))
+    def best(self, *, refined: bool = False) -> list[Trial]:
+        """The feasible trials that no other beats, best first by the first objective.
+
+        With `refined`, the best of those that dominate the design which the last `refine` started from.
+        """
+        response = self._connection.call("Best", pb.BestRequest(session=self.name, refined=refined))
+        return list(map(self._trial, response.trials))
 
     def closest(self) -> Trial | None:
         """The best trial, or while none is feasible the one that misses the spec least."""
@@ -121,30 +129,105 @@ class Session:
             raise Error(f"state: {state!r} is not waiting, running, completed or failed")
         states = [f"TRIAL_STATE_{state.upper()}"] if state else []
         request = pb.ListTrialsRequest(session=self.name, page_size=1000, states=states)
-        trials: list[Trial] = []
-        while True:
-            page = self._connection.call("ListTrials", request)
-            trials += map(self._trial, page.trials)
-            request.page_token = page.next_page_token
-            if not request.page_token:
-                return trials
+        return [
+            self._trial(trial) for page in self._connection.pages("ListTrials", request) for trial in page.trials
+        ]
 
     def status(self) -> Status:
         return status_from_wire(self._fetch())
+
+    def study(self) -> dict[str, Any]:
+        """The present spec, in the study file's shape and with its defaults filled in."""
+        return study_as_dict(self._fetch().study)
+
+    def revisions(self) -> list[dict[str, Any]]:
+        """Every spec that the session has had, the first one first."""
+        pages = self._connection.pages("ListRevisions", pb.ListRevisionsRequest(session=self.name))
+        return [study_as_dict(revision.study) for page in pages for revision in page.revisions]
+
+    def update(self, study: Source | None = None, /, **changes: Any) -> list[str]:
+        """Changes the spec to a whole new `study`, or by the study file's keys. Returns a line for each change.
+
+        Tables are merged and None removes, as in `constraints={"gain": {"min": 65}, "pm": None}`;
+        only `objectives` is replaced whole, unless it holds a None.
+        """
+        session = self._fetch()
+        objectives = changes.get("objectives")
+        if isinstance(objectives, Mapping) and None not in objectives.values():
+            changes["objectives"] = {each.metric: None for each in session.study.objectives} | dict(objectives)
+        if study is not None and changes:
+            raise Error("give a whole study or some changes, not both")
+        new = edited(session.study, changes) if study is None else read_study(study).study
+        request = pb.UpdateSessionRequest(session=self.name, study=new, revision=session.revision)
+        response = self._connection.call("UpdateSession", request)
+        self._study = response.session.study
+        return list(response.changes)
+
+    def add(
+        self,
+        params: Mapping[str, Any],
+        metrics: Metrics | None = None,
+        *,
+        corners: CornerResults | None = None,
+        sensitivities: Sensitivities | None = None,
+        failure: str = "",
+        fidelity: str = "",
+    ) -> Trial:
+        """Adds an outside result at no cost, by default at the last fidelity. Without one, queues the design."""
+        result = {"metrics": metrics, "corners": corners, "sensitivities": sensitivities, "failure": failure}
+        return self.trial(self.add_all([{"params": params, "fidelity": fidelity, **result}])[0])
+
+    def add_all(self, entries: Iterable[Mapping[str, Any]]) -> list[int]:
+        """Each entry holds the arguments of an `add`, and may have a `label` for errors. All are added, or none.
+
+        Returns each one's trial id.
+        """
+        request = pb.AddTrialsRequest(session=self.name, trials=map(new_trial_to_wire, entries))
+        response = self._connection.call("AddTrials", request)
+        if response.outside_bounds:
+            _log.warning(
+                "trimpot: %d of the added designs lie outside the variables' bounds; they are kept, but unused",
+                response.outside_bounds,
+            )
+        return list(response.trial_ids)
+
+    def refine(
+        self,
+        start: Trial | int | Mapping[str, Any],
+        improve: str | Iterable[str] = (),
+        *,
+        hold: str | Iterable[str] | None = None,
+        budget: float | None = None,
+    ) -> None:
+        """Turns the next asks to fine-tuning a trial, or a design given by its params; see `best(refined=True)`.
+
+        By default it improves all objectives, and holds those that it does not improve. The session's budget
+        grows to cover `budget`, which defaults to what is left, or to 50 designs if fewer than 10 are.
+        """
+        request = pb.RefineRequest(
+            session=self.name,
+            trial_id=0 if isinstance(start, Mapping) else _id_of(start),
+            params=values_to_wire(start, "params") if isinstance(start, Mapping) else None,
+            improve=_names(improve),
+            hold=None if hold is None else pb.MetricNames(names=_names(hold)),
+            budget=budget,
+            request_id=uuid.uuid4().hex,
+        )
+        self._connection.call("Refine", request)
 
     def _fetch(self) -> pb.Session:
         session: pb.Session = self._connection.call("GetSession", pb.GetSessionRequest(session=self.name)).session
         self._study = session.study
         return session
 
-    def _ask(self, count: int, wait: float, lease: float) -> pb.AskResponse:
+    def _ask(self, count: int, wait: float, lease: float, worker: str = "") -> pb.AskResponse:
         request = pb.AskRequest(
             session=self.name,
             count=count,
             request_id=uuid.uuid4().hex,
             wait_seconds=wait,
             lease_seconds=lease,
-            worker=worker_name(),
+            worker=worker or f"{socket.gethostname()[:100]}:{os.getpid()}",
         )
         response: pb.AskResponse = self._connection.call("Ask", request, wait=min(max(wait, 0), 300))
         return response
@@ -173,3 +256,7 @@ def _id_of(trial: Trial | int) -> int:
         return trial.id if isinstance(trial, Trial) else pb.Lease(trial_id=int(trial)).trial_id
     except (TypeError, ValueError):
         raise Error(f"trial: must be a trial or its id, not {trial!r:.60}") from None
+
+
+def _names(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

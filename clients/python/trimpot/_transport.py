@@ -9,6 +9,7 @@ import threading
 import time
 import urllib.error
 import urllib.request
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 from urllib.parse import urlsplit
@@ -82,6 +83,13 @@ class Connection:
                 self._has_answered = True
                 return response
         raise Error("the client is closed", "canceled")
+
+    def pages(self, method: str, request: Any) -> Iterator[Any]:
+        while True:
+            yield (page := self.call(method, request))
+            request.page_token = page.next_page_token
+            if not request.page_token:
+                return
 
     def close(self) -> None:
         self.closed.set()

@@ -31,6 +31,7 @@ class StudyFile:
     study: pb.Study
     simulator: Mapping[str, Any] | None  # stays with the client
     folder: Path
+    setup_digest: str = ""  # of the netlist and the simulator's settings, where the caller knows them
 
 
 def read_study(source: Source) -> StudyFile:
@@ -46,6 +47,46 @@ def read_study(source: Source) -> StudyFile:
             raise ValueError(f"{path}: {error}") from None
     except ValueError as error:
         raise Error(str(error)) from None
+
+
+def study_as_dict(study: pb.Study) -> dict[str, Any]:
+    """In the study file's shape."""
+    data = json_format.MessageToDict(study, preserving_proto_field_name=True)
+
+    def by_name(section: str, key: str = "name") -> dict[str, Any]:
+        return {entry.pop(key): entry for entry in data.get(section, ())}
+
+    return data | {
+        "seed": study.seed,
+        "variables": by_name("variables"),
+        "objectives": {each.metric: "maximize" if each.maximize else "minimize" for each in study.objectives},
+        "constraints": by_name("constraints", "metric"),
+        "corners": {name: entry.get("values", {}) for name, entry in by_name("corners").items()},
+        "fidelities": by_name("fidelities"),
+    }
+
+
+def edited(study: pb.Study, changes: Mapping[str, Any]) -> pb.Study:
+    """`changes` has the study file's shape. Tables are merged, and None removes an entry."""
+    merged = _merged(study_as_dict(study), changes)
+    kept = [section for section in ("corners", "fidelities") if section not in changes]
+    result = read_study({key: value for key, value in merged.items() if key not in kept}).study
+    # Copied, not read again: a text that another client sent must not turn into a number.
+    for section in kept:
+        getattr(result, section).extend(getattr(study, section))
+    return result
+
+
+def _merged(old: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(old)
+    for key, change in changes.items():
+        if change is None:
+            merged.pop(key, None)
+        elif isinstance(change, Mapping) and isinstance(old.get(key, {}), Mapping):
+            merged[key] = _merged(old.get(key, {}), change)
+        else:
+            merged[key] = change
+    return merged
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -124,6 +165,7 @@ class _Study(Table):
     corners: dict[str, Any] = Field(default_factory=dict)
     fidelities: dict[str, _Fidelity] = Field(default_factory=dict)
     options: dict[str, Any] = Field(default_factory=dict)
+    units: dict[str, Annotated[str, Field(max_length=32)]] = Field(default_factory=dict)
     simulator: dict[str, Any] | None = None
 
 
@@ -150,7 +192,7 @@ def _study_file(data: Mapping[str, Any], folder: Path) -> StudyFile:
             for name, each in table.fidelities.items()
         ],
         options=_options(table.options),
-        units=_typed_units(data),
+        units=_typed_units(data) | table.units,
     )
     return StudyFile(study, table.simulator, folder)
 

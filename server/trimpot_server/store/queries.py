@@ -6,6 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 from google.protobuf import json_format
 
+from trimpot_optimizers.refinement import Refinement
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.trial import CornerResult, Trial
 from trimpot_proto import optimizer_pb2 as pb
@@ -114,6 +115,8 @@ def _session_row(record: SessionRecord) -> dict[str, Any]:
         "revision": record.revision,
         "version": record.version,
         "search_state": record.search_state,
+        "refinement": record.refinement and vars(record.refinement),
+        "refine_request_id": record.refine_request_id,
         "done_reason": record.done_reason,
         "progress": vars(record.progress),
     }
@@ -122,6 +125,8 @@ def _session_row(record: SessionRecord) -> dict[str, Any]:
 def _session(row: sa.Row[Any]) -> SessionRecord:
     values = {field.name: getattr(row, field.name) for field in fields(SessionRecord)}
     values.update(study=_study(row.study), progress=Progress(**row.progress))
+    if stored := row.refinement:
+        values["refinement"] = Refinement(**stored | {key: tuple(stored[key]) for key in ("improve", "hold")})
     return SessionRecord(**values)
 
 

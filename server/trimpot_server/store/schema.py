@@ -19,6 +19,8 @@ sessions = sa.Table(
     sa.Column("revision", sa.Integer, nullable=False),
     sa.Column("version", sa.BigInteger, nullable=False),
     sa.Column("search_state", sa.Text, nullable=False),
+    sa.Column("refinement", sa.JSON(none_as_null=True)),
+    sa.Column("refine_request_id", sa.Text, nullable=False),
     sa.Column("done_reason", sa.Text, nullable=False),
     sa.Column("progress", sa.JSON, nullable=False),
     # A deleted session's id must not come back: another process may still hold its trials in memory.

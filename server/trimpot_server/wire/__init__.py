@@ -1,1 +1,1 @@
-"""Wire messages to domain objects and back. Bad input raises ValueError, naming the field."""
+"""Wire messages to domain objects and back. An error names the field."""

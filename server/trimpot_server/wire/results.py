@@ -17,7 +17,7 @@ MAX_VARIATIONS = 10_000
 _FAILURE_LENGTH = 2000  # a longer one is cut, not refused: the result matters more than the log
 
 
-def report_from_wire(request: pb.TellRequest) -> Report:
+def report_from_wire(request: pb.TellRequest | pb.NewTrial) -> Report:
     single = None
     if request.metrics or request.sensitivities:
         single = _result(pb.CornerResult(metrics=request.metrics, sensitivities=request.sensitivities), "")

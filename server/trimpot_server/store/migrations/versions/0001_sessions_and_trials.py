@@ -21,6 +21,8 @@ def upgrade() -> None:
         sa.Column("revision", sa.Integer, nullable=False),
         sa.Column("version", sa.BigInteger, nullable=False),
         sa.Column("search_state", sa.Text, nullable=False),
+        sa.Column("refinement", sa.JSON(none_as_null=True)),
+        sa.Column("refine_request_id", sa.Text, nullable=False),
         sa.Column("done_reason", sa.Text, nullable=False),
         sa.Column("progress", sa.JSON, nullable=False),
         sqlite_autoincrement=True,

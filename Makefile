@@ -1,0 +1,42 @@
+# Every target does its own set-up.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint stubs benchmark ngspice
+
+demo: .venv/.base ngspice
+	rm -rf build/demo
+	$(BIN)/trimpot example opamp build/demo >/dev/null
+	cd build/demo/opamp && ../../../$(BIN)/trimpot run study.toml
+
+test: .venv/.dev ngspice
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	cd proto && ../$(BIN)/buf lint && ../$(BIN)/buf format --diff --exit-code
+
+stubs: .venv/.dev
+	$(BIN)/python scripts/generate_stubs.py
+
+# For example: make benchmark ARGS="gaspad --quick"
+ARGS ?= all
+benchmark: .venv/.dev ngspice
+	$(BIN)/python -m benchmarks $(ARGS)
+
+ngspice:
+	@sh scripts/ensure_ngspice.sh
+
+$(BIN)/pip:
+	@sh scripts/make_venv.sh "$(PYTHON)"
+
+.venv/.base: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch .venv/.base $@

@@ -1,0 +1,3 @@
+from trimpot_cli.main import main
+
+main()

@@ -1,0 +1,136 @@
+"""check and verify."""
+
+import math
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import trimpot
+from trimpot.study_file import study_as_dict
+from trimpot_cli import display
+from trimpot_cli.target import (
+    DbOption,
+    JobsOption,
+    JsonOption,
+    ServerOption,
+    StudyArgument,
+    TokenFileOption,
+    open_session,
+)
+from trimpot_cli.terminal import as_json, plain, print_table, say
+from trimpot_notation.tables import suggest
+
+if TYPE_CHECKING:
+    from trimpot_cli.monte_carlo import Verdict
+    from trimpot_simulators.adapter import Outcome
+
+_LISTED_EXTRAS = 20
+
+
+def check(
+    study: StudyArgument,
+    corner: Annotated[str | None, typer.Option(metavar="NAME", help="[default: the first]")] = None,
+) -> None:
+    """Validate a study, simulate its start design once, and show each metric. Stores nothing."""
+    from trimpot_cli.project import Project, simulate_once
+
+    project = Project.read(study)
+    algorithm, spec = project.algorithm(), project.study
+    say(f"{study} is valid: {len(spec.variables)} variables, {len(spec.corners)} corner(s), run by {algorithm}.")
+    if project.file.simulator is None:
+        say("It has no [simulator], so there is nothing to simulate.")
+        return
+    corner = _known_corner(corner, list(spec.corners)) or spec.fidelities[-1].corners[0]
+    params = spec.space.start()
+    with closing(project.open_simulator()) as simulator:
+        outcome = simulate_once(simulator, project.job("check", params, corner))
+        table = study_as_dict(project.file.study)
+        shown = display.Spec(table | {"units": {**simulator.units, **table.get("units", {})}})
+    say()
+    shown.print_params(params)
+    say()
+    log = f"; see {outcome.log}" if outcome.log else ""
+    if outcome.failure:
+        raise trimpot.Error(f"the design failed at corner {corner}: {outcome.failure}{log}")
+    _print_metrics(shown, spec.metrics, outcome)
+    if missing := [name for name in spec.metrics if math.isnan(outcome.metrics[name])]:
+        raise trimpot.Error(
+            f"missing for this design: {', '.join(missing)}; mend the measurement or the start values{log}"
+        )
+    say(f"Every metric was found, at corner {corner}.")
+
+
+def verify(
+    study: StudyArgument,
+    trial: Annotated[int | None, typer.Option(metavar="ID", help="[default: the best]")] = None,
+    runs: Annotated[int, typer.Option(min=1, max=1_000_000, help="For each corner.")] = 1000,
+    corner: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Or all. [default: the one with the lowest estimate]")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    jobs: JobsOption = 1,
+    json: JsonOption = False,
+    server: ServerOption = None,
+    db: DbOption = None,
+    token_file: TokenFileOption = None,
+) -> None:
+    """Run true Monte Carlo on a design, and print its yield beside the estimate. Stores nothing."""
+    from trimpot_cli import monte_carlo
+    from trimpot_cli.project import Project
+
+    project = Project.read(study)
+    with open_session(str(study), server, db, token_file) as session:
+        project = project.with_spec_of(session)
+        chosen = _chosen_trial(session, trial)
+    corners = list(project.study.fidelities[-1].corners)
+    wanted = corners if corner == ["all"] else [_known_corner(name, corners) for name in corner or ()]
+    verdicts = monte_carlo.verify(project, chosen, wanted, runs, seed, jobs)
+    if json:
+        print(as_json({"trial": chosen.id, "params": chosen.params, "corners": [vars(each) for each in verdicts]}))
+    else:
+        say(f"Yield of trial {chosen.id}, from {runs} runs at each corner:", "bold")
+        print_table(["corner", "estimate", "Monte Carlo", "95 % interval", "misses"], map(_verdict_row, verdicts))
+
+
+def _chosen_trial(session: trimpot.Session, trial_id: int | None) -> trimpot.Trial:
+    if trial_id is not None:
+        return session.trial(trial_id)
+    if best := session.best():
+        return display.balanced(best)
+    raise trimpot.Error("no design meets the spec yet; name one with --trial")
+
+
+def _known_corner(name: str | None, corners: list[str]) -> str:
+    if name is not None and name not in corners:
+        raise trimpot.Error(f"--corner: there is no {name!r}; {suggest(name, corners)}")
+    return name or ""
+
+
+def _print_metrics(shown: display.Spec, required: tuple[str, ...], outcome: "Outcome") -> None:
+    rows = []
+    for name in [*required, *[name for name in outcome.metrics if name not in required][:_LISTED_EXTRAS]]:
+        value = outcome.metrics[name]
+        if name not in required:
+            remark = plain("not in the spec")
+        elif math.isnan(value):
+            remark = plain(f"missing: {outcome.unmeasured.get(name, 'not measured')}", "red")
+        else:
+            remark = plain("found", "green")
+        rows.append([plain(name), plain(shown.shown(name, value)), remark])
+    print_table(["metric", "value", ""], rows)
+
+
+def _verdict_row(verdict: "Verdict") -> list[str]:
+    def percent(share: float) -> str:
+        return "none" if math.isnan(share) else f"{100 * share:.2f} %"
+
+    low, high = verdict.interval
+    misses = ", ".join(f"{name} {count}" for name, count in verdict.misses.items())
+    return [
+        verdict.corner,
+        percent(verdict.estimate),
+        percent(verdict.measured),
+        f"{percent(low)} to {percent(high)}",
+        misses,
+    ]

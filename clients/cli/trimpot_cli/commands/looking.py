@@ -1,0 +1,151 @@
+"""status, best and export."""
+
+import sys
+from collections import Counter
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import trimpot
+from trimpot_cli import display
+from trimpot_cli.target import (
+    DbOption,
+    JsonOption,
+    OptionalSession,
+    ServerOption,
+    TokenFileOption,
+    is_study_file,
+    open_client,
+    open_session,
+)
+from trimpot_cli.terminal import as_json, note, print_table, say
+
+_LISTED_FAILURES = 5
+
+
+def status(
+    session: OptionalSession = None,
+    json: JsonOption = False,
+    server: ServerOption = None,
+    db: DbOption = None,
+    token_file: TokenFileOption = None,
+) -> None:
+    """Show a session's progress, or list all sessions."""
+    if session is None:
+        with open_client(server, db, token_file) as client:
+            _print_sessions(client.sessions(), json)
+        return
+    with open_session(session, server, db, token_file) as opened:
+        if json:
+            print(as_json(asdict(opened.status())))
+        else:
+            _print_status(opened)
+
+
+def best(
+    session: OptionalSession = None,
+    trial: Annotated[int | None, typer.Option(metavar="ID", help="Show this trial instead.")] = None,
+    refined: Annotated[
+        bool, typer.Option("--refined", help="Only designs that beat the one being refined.")
+    ] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write the sized netlist; needs the study file."),
+    ] = None,
+    json: JsonOption = False,
+    server: ServerOption = None,
+    db: DbOption = None,
+    token_file: TokenFileOption = None,
+) -> None:
+    """Show the best designs beside the spec."""
+    if output and not (session and is_study_file(session)):
+        raise trimpot.Error(
+            "--output: the server has no netlist; give the study file in place of the session's name"
+        )
+    with open_session(session, server, db, token_file) as opened:
+        trials = opened.best(refined=refined) if trial is None else [opened.trial(trial)]
+        if json:
+            display.print_best_json(opened, trials)
+        elif trial is not None:
+            say(f"Trial {trial} is {trials[0].state}, at fidelity {trials[0].fidelity}.", "bold")
+            display.Spec(opened.study()).print_trial(trials[0])
+        elif refined and not trials:
+            say("No design beats the one being refined yet.")
+        else:
+            display.print_best(opened, trials)
+    if output and session:
+        _write_sized(Path(session), trials, output)
+
+
+def export(
+    session: OptionalSession = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="A .csv or .json file. [default: print CSV]"),
+    ] = None,
+    json: JsonOption = False,
+    server: ServerOption = None,
+    db: DbOption = None,
+    token_file: TokenFileOption = None,
+) -> None:
+    """Write every trial with its raw results, in a form that `import` reads."""
+    from trimpot_cli.exchange import csv_writing, json_files
+
+    with open_session(session, server, db, token_file) as opened:
+        trials, revisions = opened.trials(), opened.revisions()
+    if json or (output and output.suffix.lower() == ".json"):
+        data = json_files.write(trials, revisions).encode()
+    else:
+        # Without the mark, Excel reads UTF-8 as the local code page.
+        text = csv_writing.write(trials, revisions[-1])
+        data = text.encode("utf-8" if text.isascii() else "utf-8-sig")
+    if output is None:
+        sys.stdout.buffer.write(data)
+        return
+    output.write_bytes(data)
+    note(f"Wrote {len(trials)} trials to {output}")
+
+
+def _write_sized(study: Path, trials: list[trimpot.Trial], output: Path) -> None:
+    from trimpot_cli.project import Project
+
+    if not trials:
+        raise trimpot.Error("--output: there is no best design to write; name one with --trial")
+    project = Project.read(study)
+    with closing(project.open_simulator()) as simulator:
+        note(f"The sized netlist is {project.write_sized(simulator, display.balanced(trials).params, output)}")
+
+
+def _print_sessions(statuses: list[trimpot.Status], json: bool) -> None:
+    if json:
+        print(as_json({"sessions": list(map(asdict, statuses))}))
+        return
+    rows = [
+        [
+            each.name,
+            each.algorithm,
+            f"{each.spent:g} of {each.budget:g}",
+            *map(str, (each.completed_trials, each.failed_trials, each.open_trials)),
+            "done" if each.done else "",
+        ]
+        for each in statuses
+    ]
+    print_table(["session", "algorithm", "spent", "completed", "failed", "open", ""], rows)
+
+
+def _print_status(session: trimpot.Session) -> None:
+    status = session.status()
+    say(f"Session {status.name}: {status.algorithm}, seed {status.seed}, revision {status.revision}.", "bold")
+    say(f"It has {display.describe(status)}." + (f" Done, since {status.done_reason}." if status.done else ""))
+    if headline := display.Spec(session.study()).headline(session.closest()):
+        say(headline[0].upper() + headline[1:])
+    if open_trials := session.trials("running") + session.trials("waiting"):
+        say()
+        rows = [[str(each.id), each.state, each.fidelity, each.worker] for each in open_trials]
+        print_table(["open trial", "state", "fidelity", "worker"], rows)
+    if failures := Counter(each.failure for each in session.trials("failed")):
+        say()
+        print_table(["failed", "why"], [[str(count), why] for why, count in failures.most_common(_LISTED_FAILURES)])

@@ -1,0 +1,92 @@
+"""run and work."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import trimpot
+from trimpot_cli import display
+from trimpot_cli.target import (
+    DbOption,
+    JobsOption,
+    JsonOption,
+    ServerOption,
+    StudyArgument,
+    TokenFileOption,
+    read_token,
+    store_for,
+)
+from trimpot_cli.terminal import note, say
+
+if TYPE_CHECKING:
+    from trimpot_cli.project import Project
+    from trimpot_simulators.adapter import Simulator
+
+OutputOption = Annotated[
+    Path | None,
+    typer.Option("-o", "--output", metavar="FILE", help="The sized netlist. [default: beside the netlist]"),
+]
+
+
+def run(
+    study: StudyArgument,
+    jobs: JobsOption = 1,
+    db: DbOption = None,
+    output: OutputOption = None,
+    json: JsonOption = False,
+) -> None:
+    """Size a circuit on this machine. Run it again, and it resumes."""
+    from trimpot_cli.project import Project
+
+    project, store = Project.read(study), store_for(db, study)
+    project.algorithm()
+    with closing(project.open_simulator()) as simulator, trimpot.embedded(store) as client:
+        session = _work(client, project, simulator, jobs, store)
+        best = session.best()
+        if not json:
+            display.print_best(session, best)
+        sized = None
+        try:
+            sized = project.write_sized(simulator, display.balanced(best).params, output) if best else None
+        finally:  # a read-only folder must not hide the answer
+            if json:
+                display.print_best_json(session, best, netlist=sized and str(sized))
+        if sized and not json:
+            say()
+            say(f"The sized netlist is {sized}")
+
+
+def work(
+    study: StudyArgument,
+    server: ServerOption = "127.0.0.1:50051",
+    jobs: JobsOption = 1,
+    token_file: TokenFileOption = None,
+) -> None:
+    """Simulate for a server until the study's session is done. Creates the session if need be."""
+    from trimpot_cli.project import Project
+
+    project, address = Project.read(study), server or ""
+    with (
+        closing(project.open_simulator()) as simulator,
+        trimpot.connect(address, token=read_token(token_file)) as client,
+    ):
+        _work(client, project, simulator, jobs, address)
+
+
+def _work(
+    client: trimpot.Client, project: "Project", simulator: "Simulator", jobs: int, place: str
+) -> trimpot.Session:
+    from trimpot_cli.supervision import supervise
+
+    session = project.start_session(client, simulator)
+    status = session.status()
+    so_far = f"resuming, having {display.describe(status)}" if status.spent else f"budget {status.budget:g}"
+    note(f"Session {status.name} in {place}: {status.algorithm}, seed {status.seed}, {so_far}.")
+    # After an update, the session may need other metrics than the file names.
+    with closing(project.with_spec_of(session).open_simulator()) as current:
+        supervise(session, current, jobs)
+    status = session.status()
+    note(f"Done, since {status.done_reason}: {display.describe(status)}.")
+    return session

@@ -1,0 +1,183 @@
+"""update, refine, add and import."""
+
+import shlex
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import trimpot
+from trimpot_cli.target import DbOption, ServerOption, SessionArgument, TokenFileOption, is_study_file, open_session
+from trimpot_cli.terminal import say
+from trimpot_notation.numbers import parse_number
+
+ParamsOption = Annotated[
+    list[str] | None, typer.Option("-p", "--param", metavar="NAME=VALUE", help="One for each variable.")
+]
+
+
+def update(
+    session: SessionArgument,
+    budget: Annotated[str | None, typer.Option(metavar="COST", help="The new total.")] = None,
+    set_: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Such as constraints.gain.min=65.")
+    ] = None,
+    unset: Annotated[list[str] | None, typer.Option(metavar="KEY", help="Such as constraints.pm.")] = None,
+    server: ServerOption = None,
+    db: DbOption = None,
+    token_file: TokenFileOption = None,
+) -> None:
+    """Change a session's spec: to that of its edited study file, or by the options. Stored results are kept."""
+    edits: dict[str, Any] = {key: _toml_value(text) for key, text in _pairs("--set", set_).items()}
+    edits |= dict.fromkeys(unset or ()) | ({"budget": budget} if budget else {})
+    if not edits and not is_study_file(session):
+        raise trimpot.Error("nothing to change; give the edited study file, or --budget, --set or --unset")
+    with open_session(session, server, db, token_file) as opened:
+        changes = opened.update(**_nested(edits, opened.study())) if edits else opened.update(session)
+        for line in changes:
+            say(line)
+        say(f"{opened.name} is now at revision {opened.status().revision}." if changes else "Nothing has changed.")
+
+
+def refine(
+    session: SessionArgument,
+    trial: Annotated[
+        int | None, typer.Option(metavar="ID", help="Start from this trial. [default: the best]")
+    ] = None,
+    param: ParamsOption = None,
+    improve: Annotated[list[str] | None, typer.Option(metavar="METRIC", help="[default: all objectives]")] = None,
+    hold: Annotated[
+        list[str] | None,
+        typer.Option(metavar="METRIC", help="May not get worse; '' for none. [default: the other objectives]"),
+    ] = None,
+    budget: Annotated[float | None, typer.Option(metavar="COST", help="The most to spend on it.")] = None,
+    server: ServerOption = None,
+    db: DbOption = None,
+    token_file: TokenFileOption = None,
+) -> None:
+    """Turn a session to fine-tuning one design: a trial, your own values, or a trial with some values changed."""
+    from trimpot_cli.display import balanced
+
+    with open_session(session, server, db, token_file, may_create=bool(param)) as opened:
+        if trial is None and not param:
+            if not (best := opened.best()):
+                raise trimpot.Error("no design meets the spec yet; name one with --trial or --param")
+            trial = balanced(best).id
+        start = _design(opened, trial, param) if param or trial is None else trial
+        opened.refine(start, _names(improve or []), hold=None if hold is None else _names(hold), budget=budget)
+        status = opened.status()
+    origin = "your design" if param else f"trial {trial}"
+    say(f"{status.name} now refines {origin}, with {status.budget - status.spent:g} of its budget left.")
+    study = shlex.quote(session) if is_study_file(session) else "STUDY"
+    say(
+        f"Simulate with `trimpot {'work' if server else 'run'} {study}`, "
+        f"then see `trimpot best {shlex.quote(session)} --refined`."
+    )
+
+
+def add(
+    session: SessionArgument,
+    param: ParamsOption = None,
+    trial: Annotated[int | None, typer.Option(metavar="ID", help="Take the other values from this trial.")] = None,
+    metric: Annotated[
+        list[str] | None, typer.Option("-m", "--metric", metavar="NAME=VALUE", help="Its result, if you have it.")
+    ] = None,
+    fidelity: Annotated[str, typer.Option(metavar="NAME", help="[default: the last]", show_default=False)] = "",
+    corner: Annotated[str | None, typer.Option(metavar="NAME", help="The corner that the result is for.")] = None,
+    server: ServerOption = None,
+    db: DbOption = None,
+    token_file: TokenFileOption = None,
+) -> None:
+    """Queue a design to be simulated next, or add one whose result you have."""
+    metrics = {
+        name: None if text.lower() == "nan" else _number(name, text)
+        for name, text in _pairs("--metric", metric).items()
+    }
+    with open_session(session, server, db, token_file, may_create=True) as opened:
+        design = _design(opened, trial, param)
+        if corner and metrics:
+            added = opened.add(design, corners={corner: metrics}, fidelity=fidelity)
+        else:
+            added = opened.add(design, metrics, fidelity=fidelity)
+    say(f"Trial {added.id} is {added.state}.")
+
+
+def import_trials(
+    session: SessionArgument,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, or JSON as `export` writes it.")],
+    server: ServerOption = None,
+    db: DbOption = None,
+    token_file: TokenFileOption = None,
+) -> None:
+    """Add outside results at no cost, and queue the designs that have none. All of the file, or nothing."""
+    from trimpot_cli.exchange.reading import read_entries
+
+    with open_session(session, server, db, token_file, may_create=True) as opened:
+        before = opened.status()
+        entries = read_entries(file, opened.study())
+        try:
+            opened.add_all(entries)
+        except trimpot.Error as error:
+            raise trimpot.Error(f"{file}: {error}", error.code) from None
+        after = opened.status()
+    queued = max(after.open_trials - before.open_trials, 0)
+    added = after.completed_trials + after.failed_trials - before.completed_trials - before.failed_trials
+    say(f"Read {len(entries)} entries: {added} new results, and {queued} designs queued.")
+
+
+def _pairs(option: str, typed: list[str] | None) -> dict[str, str]:
+    for pair in typed or ():
+        if "=" not in pair:
+            raise trimpot.Error(f"{option} {pair}: write NAME=VALUE")
+    return {name.strip(): text.strip() for name, _, text in (pair.partition("=") for pair in typed or ())}
+
+
+def _names(typed: list[str]) -> list[str]:
+    return [name.strip() for each in typed for name in each.split(",") if name.strip()]
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        return parse_number(text)
+    except ValueError as error:
+        raise trimpot.Error(f"{name}: {error}") from None
+
+
+def _design(session: trimpot.Session, trial: int | None, typed: list[str] | None) -> dict[str, float | str]:
+    variables = session.study()["variables"]
+    design: dict[str, float | str] = {} if trial is None else dict(session.trial(trial).params)
+    for name, text in _pairs("--param", typed).items():
+        choices = variables.get(name, {}).get("choices", ())
+        is_text = text in choices or (choices and all(isinstance(each, str) for each in choices))
+        design[name] = text if is_text else _number(name, text)
+    return design
+
+
+def _toml_value(text: str) -> object:
+    """As in the study file, but a text needs no quotes."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text
+
+
+def _nested(edits: dict[str, Any], study: dict[str, Any]) -> dict[str, Any]:
+    """{"a.b": 1} as {"a": {"b": 1}}. A name may hold dots: only a section's and a field's are cut off."""
+    changes: dict[str, Any] = {}
+    for key, value in edits.items():
+        section, _, rest = key.partition(".")
+        name, _, field = rest.rpartition(".")
+        has_field = section in ("variables", "constraints") and name and rest not in study[section]
+        path = [section, name, field] if has_field else [section, rest] if rest else [section]
+        known, table = study, changes
+        for part in path[:-1]:
+            known, table = known.get(part, {}), table.setdefault(part, {})
+            if not (isinstance(known, dict) and isinstance(table, dict)):
+                raise trimpot.Error(f"{key}: {part} is not a table")
+        if value is None and path[-1] not in known:
+            raise trimpot.Error(f"--unset {key}: the study has no such key")
+        table[path[-1]] = value
+    if isinstance(changes.get("objectives"), dict) and "objectives" not in edits:
+        changes["objectives"] = study["objectives"] | changes["objectives"]
+    return changes

@@ -1,0 +1,80 @@
+"""Numbers as spreadsheets write them: decimal commas, thousands separators, engineering suffixes."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from trimpot_cli.exchange.columns import unit_factor
+from trimpot_notation.numbers import parse_quantity
+
+NOT_MEASURED = {
+    "", "-", "--", "–", "—", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "failed", "fail", "error",
+    "eval err", "inf", "+inf", "-inf", "infinity", "-infinity", "#div/0!", "#num!", "#value!",
+}  # fmt: skip
+_DIGITS = re.compile(r"([+\-−]?)(\d[\d.,]*|[.,]\d+)(.*)", re.DOTALL)
+_SPACED_THOUSANDS = re.compile(r"[+\-−]?\d{1,3}(?:[ '’]\d{3})+(?!\d)")
+_MAX_LENGTH = 64
+
+
+@dataclass(frozen=True)
+class Notation:
+    """The marks that are known to be decimal in a file. With none or both, "1,234" could be either."""
+
+    decimal_marks: frozenset[str]
+
+    @classmethod
+    def of(cls, cells: Iterable[str], delimiter: str) -> "Notation":
+        readings = [_readings(parts[1]) for parts in map(_split, cells) if parts]
+        marks = {next(iter(each)) for each in readings if len(each) == 1} - {""}
+        if not marks:
+            doubtful = {
+                mark for each in readings if len(each) == 2 for mark, digits in each.items() if "." in digits
+            }
+            # Semicolons are there to free the comma; a point alone is decimal to any simulator.
+            marks = doubtful if doubtful == {"."} or (doubtful == {","} and delimiter == ";") else set()
+        return cls(frozenset(marks))
+
+    def number(self, cell: str, unit: str = "") -> float | None:
+        """None for the usual ways to write "no value". Raises ValueError."""
+        if cell.lower() in NOT_MEASURED:
+            return None
+        parts = _split(cell)
+        readings = _readings(parts[1]) if parts else {}
+        if not parts or not readings:
+            raise ValueError(f"{cell!r:.60} is not a number")
+        if len(readings) > 1:
+            if len(self.decimal_marks) != 1:
+                first, second = readings.values()
+                raise ValueError(f"{cell!r} could be {first} or {second}; save without thousands separators")
+            readings = {mark: readings[mark] for mark in self.decimal_marks}
+        sign, _, suffix = parts
+        suffix = suffix.removesuffix("%") if unit == "%" else suffix
+        value, _ = parse_quantity(f"{sign}{next(iter(readings.values()))}{suffix}")
+        has_own_unit = re.sub(r"^[eE][+-]?\d+", "", suffix).strip()
+        return value if has_own_unit else float(Decimal(repr(value)) * Decimal(repr(unit_factor(unit))))
+
+
+def _split(cell: str) -> tuple[str, str, str] | None:
+    """Sign, digits with their marks, and the rest."""
+    if len(cell) > _MAX_LENGTH:
+        return None
+    cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
+    if spaced := _SPACED_THOUSANDS.match(cell):
+        cell = re.sub("[ '’]", "", spaced[0]) + cell[spaced.end() :]
+    match = _DIGITS.fullmatch(cell)
+    return (match[1], match[2], match[3]) if match else None
+
+
+def _readings(digits: str) -> dict[str, str]:
+    """The plain number under each decimal mark that makes sense of it; under "" if it has no mark at all."""
+    if digits.isdigit():
+        return {"": digits}
+    readings = {}
+    for decimal, thousands in ((".", ","), (",", ".")):
+        whole, mark, fraction = digits.partition(decimal)
+        is_whole_sound = thousands not in whole or re.fullmatch(rf"[1-9]\d{{0,2}}(\{thousands}\d{{3}})+", whole)
+        if is_whole_sound and (not fraction or fraction.isdigit()):
+            readings[decimal] = whole.replace(thousands, "") + (f".{fraction}" if mark else "")
+    return readings

@@ -1,0 +1,76 @@
+"""What the columns of a CSV file are called."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from trimpot_notation.numbers import parse_quantity
+
+FIELDS = ("trial", "fidelity", "corner", "feasible", "failure", "runs")
+
+Kind = Literal["field", "params", "metrics", "sensitivity", "condition"]
+_SENSITIVITY = re.compile(r"d\((.+?)\)/d\((.*)\)")
+_WITH_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|/\s+(\S+))")
+_MAX_TITLE_LENGTH = 400
+
+
+@dataclass(frozen=True)
+class Column:
+    kind: Kind
+    name: str
+    variation: str = ""  # of a sensitivity; empty in the column that only says "it does not vary"
+    unit: str = ""  # from a title like "w1 (um)"
+
+
+class Titles:
+    """A name is its own title, unless that would read as another column: then it is params.NAME or metrics.NAME."""
+
+    def __init__(self, study: Mapping[str, Any]) -> None:
+        conditions = {key for values in study["corners"].values() for key in values}
+        # Of two columns with one name, the later takes the plain title.
+        columns = [
+            *(Column("condition", name) for name in conditions),
+            *(Column("field", name) for name in FIELDS),
+            *(Column("metrics", name) for name in (*study["objectives"], *study["constraints"])),
+            *(Column("params", name) for name in study["variables"]),
+        ]
+        self._exact = {column.name: column for column in columns}
+        self._loose = {_loosely(column.name): column for column in columns}
+
+    def title(self, column: Column) -> str:
+        if column.kind == "sensitivity":
+            return f"d({column.name})/d({column.variation})"
+        return column.name if self.column(column.name) == column else f"{_prefix(column.kind)}{column.name}"
+
+    def column(self, title: str) -> Column:
+        """A title that the study does not know is an extra metric."""
+        if known := self._known(title):
+            return known
+        for kind in ("field", "params", "metrics"):
+            if title.startswith(_prefix(kind)):
+                return Column(kind, title.removeprefix(_prefix(kind)))
+        if len(title) > _MAX_TITLE_LENGTH:
+            return Column("metrics", title)
+        if match := _SENSITIVITY.fullmatch(title):
+            known = self._known(match[1]) if match[1] not in self._exact else None
+            return Column("sensitivity", known.name if known and known.kind == "metrics" else match[1], match[2])
+        if (match := _WITH_UNIT.fullmatch(title)) and (known := self._known(match[1])):
+            return Column(known.kind, known.name, unit=(match[2] or match[3] or match[4] or "").strip())
+        return Column("metrics", title)
+
+    def _known(self, title: str) -> Column | None:
+        return self._exact.get(title) or self._loose.get(_loosely(title))
+
+
+def unit_factor(unit: str) -> float:
+    """What a bare number under this unit is multiplied by. Raises ValueError."""
+    return 1.0 if unit in ("", "%", "-") else parse_quantity(f"1 {unit}")[0]
+
+
+def _prefix(kind: str) -> str:
+    return f"{kind}."
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.casefold())

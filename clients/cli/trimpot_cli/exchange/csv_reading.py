@@ -1,0 +1,174 @@
+"""A sheet's rows as entries for `Session.add_all`. Raises ValueError, naming row and cause."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import trimpot
+from trimpot_cli.exchange.cells import NOT_MEASURED, Notation
+from trimpot_cli.exchange.columns import Column, Titles
+from trimpot_cli.exchange.sheets import Sheet, read_sheet
+from trimpot_notation.tables import suggest
+
+_log = logging.getLogger("trimpot")
+
+
+def read(text: str, study: Mapping[str, Any]) -> list[dict[str, Any]]:
+    sheet = read_sheet(text, Titles(study), list(study["variables"]))
+    reader = _RowReader(sheet, study)
+    entries: list[dict[str, Any]] = []
+    for number, cells in sheet.rows.items():
+        try:
+            entry = reader.entry(cells)
+        except ValueError as error:
+            raise ValueError(f"row {number}: {error}") from None
+        if entries and _continues(entries[-1], entry):
+            entries[-1]["corners"] |= entry["corners"]
+            entries[-1]["label"] = f"rows {entries[-1]['label'].split()[1]} to {number}"
+        else:
+            entries.append(entry | {"label": f"row {number}"})
+    return entries
+
+
+def _continues(last: Mapping[str, Any], entry: Mapping[str, Any]) -> bool:
+    """The rows of one trial's corners follow each other."""
+    is_same_trial = all(last[key] == entry[key] for key in ("params", "fidelity"))
+    return (
+        is_same_trial
+        and bool(last["corners"]) == bool(entry["corners"])
+        and last["corners"].keys().isdisjoint(entry["corners"])
+    )
+
+
+class _RowReader:
+    def __init__(self, sheet: Sheet, study: Mapping[str, Any]) -> None:
+        self._sheet, self._study = sheet, study
+        self._required = list(dict.fromkeys([*study["objectives"], *study["constraints"]]))
+        self._columns = {index: column for index, column in enumerate(sheet.columns) if column}
+        own = [
+            index
+            for index, column in self._columns.items()
+            if column.kind != "field" and not self._is_extra(column)
+        ]
+        numeric = [index for index in own if "choices" not in study["variables"].get(self._columns[index].name, ())]
+        self._notation = Notation.of((cell for index in numeric for cell in self._cells_at(index)), sheet.delimiter)
+        self._least_length = 1 + max(own)
+        self._drop_text_columns()
+        self._check_metrics()
+
+    def entry(self, cells: list[str]) -> dict[str, Any]:
+        if len(cells) < self._least_length or any(cells[len(self._sheet.titles) :]):
+            mend = "put numbers with a comma in quotes" if len(cells) > self._least_length else "is it cut short?"
+            raise ValueError(f"it has {len(cells)} cells, and the header has {len(self._sheet.titles)}; {mend}")
+        values: dict[str, dict[str, Any]] = {
+            kind: {} for kind in ("field", "params", "metrics", "condition", "sensitivity")
+        }
+        for index, column in self._columns.items():
+            cell = cells[index] if index < len(cells) else ""
+            try:
+                if column.kind == "sensitivity" and cell:
+                    slopes = values["sensitivity"].setdefault(column.name, {})
+                    slopes |= {column.variation: self._notation.number(cell)} if column.variation else {}
+                elif cell or column.kind == "params":
+                    values[column.kind][column.name] = self._value(column, cell)
+            except ValueError as error:
+                raise ValueError(f"{self._sheet.titles[index]}: {error}") from None
+        fidelities = self._study["fidelities"]
+        fidelity = _spelt("fidelity", values["field"].get("fidelity") or list(fidelities)[-1], fidelities)
+        result = self._result(values)
+        corners = {self._corner(values, fidelities[fidelity]["corners"]): result} if result else {}
+        return {"params": values["params"], "fidelity": fidelity, "corners": corners}
+
+    def _result(self, values: Mapping[str, dict[str, Any]]) -> trimpot.Result | None:
+        metrics, failure = values["metrics"], values["field"].get("failure", "")
+        if not failure:
+            if metrics.keys().isdisjoint(self._required):
+                return None
+            metrics = dict.fromkeys(self._required) | metrics
+        runs = values["field"].get("runs", "")
+        return trimpot.Result(
+            metrics=metrics,
+            sensitivities=values["sensitivity"],
+            failure=failure,
+            runs=int(runs) if runs.isdecimal() else 1,
+        )
+
+    def _corner(self, values: Mapping[str, dict[str, Any]], corners: list[str]) -> str:
+        if name := values["field"].get("corner"):
+            return _spelt("corner", name, corners)
+        conditions = values["condition"]
+        fitting = [
+            name
+            for name in corners
+            if all(
+                _is_same(self._study["corners"][name].get(key, value), value) for key, value in conditions.items()
+            )
+        ]
+        if len(fitting) != 1:
+            cause = "it does not say which corner it is for" if fitting else f"no corner has {conditions}"
+            raise ValueError(f"{cause}; name one in a column 'corner': {', '.join(corners[:12])}")
+        return fitting[0]
+
+    def _value(self, column: Column, cell: str) -> float | str | None:
+        if column.kind == "field":
+            return cell
+        if column.kind == "metrics":
+            return self._notation.number(cell, column.unit)
+        if column.kind == "condition":
+            return self._notation.number(cell, column.unit) if self._is_number(cell) else cell
+        choices = self._study["variables"].get(column.name, {}).get("choices", ())
+        texts = [choice for choice in choices if isinstance(choice, str)]
+        if texts and (len(texts) == len(choices) or cell in texts or not self._is_number(cell)):
+            return _spelt("choice", cell, texts)
+        value = self._notation.number(cell, column.unit)
+        if value is None:
+            raise ValueError("has no value; every variable needs one")
+        return value
+
+    def _is_number(self, cell: str) -> bool:
+        try:
+            return self._notation.number(cell) is not None
+        except ValueError:
+            return False
+
+    def _is_extra(self, column: Column) -> bool:
+        return column.kind == "metrics" and column.name not in self._required
+
+    def _cells_at(self, index: int) -> Iterable[str]:
+        return (cells[index] for cells in self._sheet.rows.values() if index < len(cells))
+
+    def _drop_text_columns(self) -> None:
+        """Notes and dates stand beside the numbers in most sheets."""
+        dropped = [
+            index
+            for index, column in self._columns.items()
+            if self._is_extra(column)
+            and not all(cell.lower() in NOT_MEASURED or self._is_number(cell) for cell in self._cells_at(index))
+        ]
+        if dropped:
+            names = ", ".join(self._columns.pop(index).name for index in dropped)
+            _log.warning("trimpot: columns that the study does not use and that hold text are left out: %s", names)
+
+    def _check_metrics(self) -> None:
+        """A sheet of designs alone has no metric at all; one that has some must have every required one."""
+        present = [column.name for column in self._columns.values() if column.kind == "metrics"]
+        missing = [name for name in self._required if name not in present]
+        if present and missing:
+            others = [name for name in present if name not in self._required]
+            mend = f"rename one of {', '.join(others[:12])}" if others else "add it"
+            raise ValueError(f"there is no column for the metric {missing[0]!r}; {mend}")
+
+
+def _spelt(what: str, typed: str, names: Iterable[str]) -> str:
+    """The name as the study spells it."""
+    names = list(names)
+    alike = [typed] if typed in names else [name for name in names if _is_same(name, typed)]
+    if len(alike) != 1:
+        raise ValueError(f"unknown {what} {typed!r:.100}; {suggest(typed, names)}")
+    return alike[0]
+
+
+def _is_same(first: object, second: object) -> bool:
+    if isinstance(first, str) and isinstance(second, str):
+        return first.casefold().strip() == second.casefold()
+    return first == second

@@ -1,0 +1,47 @@
+"""{"trials": [{"params", "fidelity", "corners": {name: {"metrics", …}}}], "revisions": [study, …]}."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import trimpot
+from trimpot_cli.terminal import as_json
+
+# Written for the reader's sake, and derived anew after an import.
+_DERIVED = ("id", "state", "origin", "cost", "feasible", "worst_metrics")
+
+
+def write(trials: Sequence[trimpot.Trial], revisions: Sequence[Mapping[str, Any]]) -> str:
+    return as_json({"trials": list(map(_entry, trials)), "revisions": list(revisions)}) + "\n"
+
+
+def read(text: str) -> list[dict[str, Any]]:
+    """Also takes a bare list of {"params", "metrics"}. Raises ValueError."""
+    try:
+        data = json.loads(text)
+    except RecursionError:
+        raise ValueError("the JSON is nested too deeply") from None
+    except json.JSONDecodeError as error:
+        raise ValueError(f"this is not valid JSON: {error}") from None
+    trials = data.get("trials") if isinstance(data, dict) else data
+    if not isinstance(trials, list) or not all(isinstance(each, dict) for each in trials):
+        raise ValueError('it must be {"trials": [{"params": {…}, "metrics": {…}}, …]}')
+    return [
+        {key: value for key, value in trial.items() if key not in _DERIVED} | {"label": f"entry {number}"}
+        for number, trial in enumerate(trials, start=1)
+    ]
+
+
+def _entry(trial: trimpot.Trial) -> dict[str, object]:
+    return {
+        "id": trial.id,
+        "state": trial.state,
+        "origin": trial.origin,
+        "cost": trial.cost,
+        "params": trial.params,
+        "fidelity": trial.fidelity,
+        "feasible": trial.feasible,
+        "worst_metrics": trial.metrics,
+        "corners": {name: asdict(trial.results[name]) for name in trial.corners if name in trial.results},
+    }

@@ -1,0 +1,78 @@
+"""Finds the table in a CSV file: its delimiter, its header below any title, and its rows."""
+
+import csv
+import io
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from trimpot_cli.exchange.columns import Column, Titles
+from trimpot_cli.exchange.formulas import restored
+
+_DELIMITERS = ",;\t|"
+_HEADER_WITHIN = 50  # rows that are not empty
+MAX_ROWS = 200_000
+MAX_COLUMNS = 16_384
+
+
+@dataclass(frozen=True)
+class Sheet:
+    delimiter: str
+    titles: list[str]
+    columns: list[Column | None]  # None under an empty title
+    rows: dict[int, list[str]]  # by the number that a spreadsheet shows
+
+
+def read_sheet(text: str, titles: Titles, variables: Sequence[str]) -> Sheet:
+    """The header is the row that names most of the variables. Raises ValueError."""
+    found, delimiter, header_number = max(
+        (_best_header(text, delimiter, titles) for delimiter in _DELIMITERS), key=lambda each: len(each[0])
+    )
+    if missing := [name for name in variables if name not in found]:
+        where = f"row {header_number} has" if found else "there is no header row; it has"
+        raise ValueError(f"{where} no column for {', '.join(missing[:12])}; every variable needs one")
+    rows = dict(itertools.islice(_rows(text, delimiter, strict_from=header_number), MAX_ROWS + _HEADER_WITHIN))
+    header = rows[header_number]
+    rows = {number: row for number, row in rows.items() if number > header_number and row != header}
+    if len(rows) > MAX_ROWS or len(header) > MAX_COLUMNS:
+        raise ValueError(f"the limit is {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns; split the file")
+    columns = [titles.column(title) if title else None for title in header]
+    seen: dict[tuple[str, ...], str] = {}
+    for title, column in zip(header, columns, strict=True):
+        if column and (key := (column.kind, column.name, column.variation)) in seen:
+            raise ValueError(f"row {header_number}: {seen[key]!r} and {title!r} are the same column; remove one")
+        if column:
+            seen[column.kind, column.name, column.variation] = title
+    return Sheet(delimiter, header, columns, rows)
+
+
+def _best_header(text: str, delimiter: str, titles: Titles) -> tuple[set[str], str, int]:
+    best: tuple[set[str], str, int] = (set(), delimiter, 0)
+    try:
+        for number, row in itertools.islice(_rows(text, delimiter, strict_from=None), _HEADER_WITHIN):
+            columns = map(titles.column, row[:MAX_COLUMNS])
+            names = {column.name for column in columns if column.kind == "params"}
+            best = max(best, (names, delimiter, number), key=lambda each: len(each[0]))
+    except ValueError:  # the wrong delimiter can make one endless cell of the rest
+        pass
+    return best
+
+
+def _rows(text: str, delimiter: str, strict_from: int | None) -> Iterator[tuple[int, list[str]]]:
+    """Without empty rows and comments. Below `strict_from`, a quote that is never closed is an error."""
+    lines = io.StringIO(text.rstrip("\n") + "\n\n")
+    number = 0
+    try:
+        for number, row in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), start=1):
+            if (
+                strict_from is not None
+                and row
+                and row[-1].endswith("\n\n")
+                and lines.tell() >= len(text.rstrip("\n"))
+            ):
+                raise csv.Error("a quote is never closed")
+            cells = [restored(cell.strip()) for cell in row]
+            if any(cells) and not (cells[0].startswith("# ") and not any(cells[1:])):
+                yield number, cells
+    except csv.Error as error:
+        raise ValueError(f"near row {number}: {error}") from None

@@ -1,0 +1,123 @@
+"""Takes results and designs from outside."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from trimpot_notation.tables import suggest
+from trimpot_optimizers.history import History
+from trimpot_optimizers.space import Params
+from trimpot_optimizers.study import Study
+from trimpot_optimizers.trial import Trial
+from trimpot_server.errors import Code, Refusal, invalid_argument
+from trimpot_server.mirror import Mirror
+from trimpot_server.records import Change, TrialRecord
+from trimpot_server.reports import Report, results_of
+
+
+@dataclass(frozen=True)
+class Entry:
+    label: str
+    fidelity: str
+    report: Report  # its `params` are the whole design
+
+
+@dataclass
+class Added:
+    trial_ids: list[int] = field(default_factory=list)
+    added: int = 0
+    queued: int = 0
+    outside_bounds: int = 0
+
+
+def add(mirror: Mirror, entries: Sequence[Entry]) -> Added:
+    outcome = Added()
+    with mirror.writing() as (change, _):
+        adder = Adder(mirror.history, change)
+        for entry in entries:
+            with invalid_argument(entry.label):
+                outcome.trial_ids.append(adder.take(entry))
+        if not mirror.history.affords(adder.cost):
+            raise Refusal(
+                Code.FAILED_PRECONDITION,
+                f"budget: simulating what is to be queued costs {adder.cost:g}, "
+                f"and {max(mirror.history.remaining_budget, 0):g} is left; raise it with update",
+            )
+        for record in change.trials.values():
+            outcome.queued += record.trial.is_open
+            outcome.added += not record.trial.is_open
+            outcome.outside_bounds += not mirror.history.space.contains(record.trial.params)
+    return outcome
+
+
+class Adder:
+    """Puts new trials into a change, minding the stored ones and those that it has put there itself."""
+
+    def __init__(self, history: History, change: Change) -> None:
+        self._study, self._change = history.study, change
+        self._stored, self._new = history, History(history.study)
+
+    @property
+    def cost(self) -> float:
+        return sum(trial.cost for trial in self._new.trials.values())
+
+    def take(self, entry: Entry) -> int:
+        """The id of the trial that now holds the entry. Raises ValueError."""
+        fidelity = _fidelity_named(self._study, entry.fidelity)
+        params = self._study.space.read(entry.report.params)
+        if not entry.report.has_result:
+            return self.queue(params, fidelity, "queued")
+        corners = self._study.fidelities[fidelity].corners
+        if entry.report.corners and not entry.report.failure:
+            for name in sorted(entry.report.corners.keys() - set(corners)):
+                raise ValueError(f"corners: unknown corner {name!r:.100}; {suggest(name, corners)}")
+            corners = tuple(name for name in corners if name in entry.report.corners)
+        results = results_of(entry.report, corners, self._study)
+        unasked = self._unasked(params, fidelity)
+        known = {**self._stored.results(params, fidelity), **self._new.results(params, fidelity)}
+        for name in (name for name in corners if name not in unasked):
+            if name not in known or replace(known[name], runs=1) != replace(results[name], runs=1):
+                raise self._clash(entry.label, params, fidelity, is_open=name not in known)
+        fresh = {name: result for name, result in results.items() if name in unasked}
+        return self._put(Trial(0, params, fidelity, tuple(fresh), 0.0, "added", fresh))
+
+    def queue(self, params: Params, fidelity: int, origin: str) -> int:
+        if not self._stored.latest_trial(params, fidelity):
+            params = self._study.space.nearest(params)
+        corners = self._unasked(params, fidelity)
+        return self._put(Trial(0, params, fidelity, corners, self._study.cost(fidelity, len(corners)), origin))
+
+    def _put(self, trial: Trial) -> int:
+        if not trial.corners:
+            return self._holder(trial.params, trial.fidelity).id
+        trial, now = replace(trial, id=len(self._stored.trials) + len(self._new.trials) + 1), time.time()
+        self._new.record(trial)
+        self._change.put(TrialRecord(trial, now, finished_at=None if trial.is_open else now))
+        self._change.session = replace(self._change.session, done_reason="")
+        return trial.id
+
+    def _unasked(self, params: Params, fidelity: int) -> tuple[str, ...]:
+        unasked_here = self._new.unasked_corners(params, fidelity)
+        return tuple(name for name in self._stored.unasked_corners(params, fidelity) if name in unasked_here)
+
+    def _holder(self, params: Params, fidelity: int) -> Trial:
+        trial = self._new.latest_trial(params, fidelity) or self._stored.latest_trial(params, fidelity)
+        assert trial is not None
+        return trial
+
+    def _clash(self, label: str, params: Params, fidelity: int, is_open: bool) -> Refusal:
+        holder = self._holder(params, fidelity)
+        if holder.id in self._new.trials:
+            cause = "an earlier entry has this design with another result; keep one of them"
+        elif is_open:
+            cause = f"this design is open as trial {holder.id}; tell that trial instead"
+        else:
+            cause = f"trial {holder.id} has this design with another result, which stays; leave this one out"
+        return Refusal(Code.ALREADY_EXISTS, f"{label}: {cause}" if label else cause)
+
+
+def _fidelity_named(study: Study, name: str) -> int:
+    names = [fidelity.name for fidelity in study.fidelities]
+    if name and name not in names:
+        raise ValueError(f"fidelity: unknown name {name!r:.100}; {suggest(name, names)}")
+    return names.index(name) if name else study.last_fidelity

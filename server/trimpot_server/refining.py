@@ -1,0 +1,71 @@
+"""Turns a session to fine-tuning one design."""
+
+from dataclasses import dataclass, replace
+
+from trimpot_optimizers.refinement import Refinement, plan
+from trimpot_optimizers.space import Params
+from trimpot_server.adding import Adder
+from trimpot_server.errors import Code, Refusal, invalid_argument
+from trimpot_server.mirror import Mirror
+from trimpot_server.records import SessionRecord
+from trimpot_server.updating import revised
+
+# With fewer designs left than the first, the budget grows to pay for the second.
+_TOO_FEW_DESIGNS = 10
+_DEFAULT_DESIGNS = 50
+
+
+@dataclass(frozen=True)
+class Wish:
+    start: int | Params  # a trial's id, or a design
+    improve: tuple[str, ...]
+    hold: tuple[str, ...] | None
+    budget: float  # 0 for the default
+    request_id: str
+
+
+def refine(mirror: Mirror, wish: Wish) -> tuple[SessionRecord, Refinement]:
+    with mirror.writing() as (change, _):
+        session, history = mirror.session, mirror.history
+        if session.refinement and wish.request_id and wish.request_id == session.refine_request_id:
+            return session, session.refinement
+        study, adder = session.study, Adder(history, change)
+        with invalid_argument():
+            improve, hold = plan(study, wish.improve, wish.hold)
+            start_id = adder.queue(_start(mirror, wish), study.last_fidelity, "refine: start")
+            budget = _budget(wish.budget, history.remaining_budget, study.fidelities[-1].cost)
+        start = (change.trials.get(start_id) or mirror.trial(start_id)).trial.params
+        refinement = Refinement(start, improve, hold, budget, first_trial=len(history.trials) + 1)
+        change.session = replace(
+            change.session, refinement=refinement, refine_request_id=wish.request_id, done_reason=""
+        )
+        if not history.affords(budget):
+            larger = replace(study, budget=study.budget - history.remaining_budget + budget)
+            change.session = revised(change.session, larger)
+    return change.session, refinement
+
+
+def _start(mirror: Mirror, wish: Wish) -> Params:
+    history = mirror.history
+    params = (
+        mirror.trial(wish.start).trial.params if isinstance(wish.start, int) else history.space.read(wish.start)
+    )
+    for variable in history.study.variables:
+        if not variable.contains(params[variable.name]):
+            raise ValueError(
+                f"{variable.name} = {params[variable.name]!r} is outside its range; widen it with update"
+            )
+    for corner, result in history.results(params).items():
+        missing = [metric for metric in history.study.metrics if result.metrics.get(metric) is None]
+        if result.failure or missing:
+            cause = "failed" if result.failure else f"has no {missing[0]!r}"
+            raise Refusal(Code.FAILED_PRECONDITION, f"this design {cause} at corner {corner!r}; start from another")
+    return params
+
+
+def _budget(wanted: float, remaining: float, design_cost: float) -> float:
+    if not wanted:
+        return remaining if remaining >= _TOO_FEW_DESIGNS * design_cost else _DEFAULT_DESIGNS * design_cost
+    if wanted < design_cost:
+        raise ValueError(f"budget: {wanted:g} does not pay for one design; give at least {design_cost:g}")
+    return wanted
