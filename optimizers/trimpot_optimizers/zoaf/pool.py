@@ -24,7 +24,7 @@ def is_member(trial: Trial) -> bool:
 def next_start(history: History, used: Collection[int], rng: np.random.Generator) -> int | None:
     """A row of the evaluations; None when the pool is used up. `used` holds the trial ids of earlier starts.
 
-    The first stage takes the best design there is. Stage k draws from the k best that are left.
+    The first stage takes the best design there is. Restart k draws from the k best that are left.
     """
     rows = _ranked(history)
     if used:
