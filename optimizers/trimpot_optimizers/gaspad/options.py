@@ -10,6 +10,7 @@ class GaspadOptions(Table):
 
     initial_samples: int | None = Field(None, ge=4, le=10_000)  # α
     population: int | None = Field(None, ge=4, le=500)  # λ
+    children: int | None = Field(None, ge=4, le=2000)  # λ in the paper
     training_points: int | None = Field(None, ge=4, le=500)  # τ
     scaling_factor: Number = Field(0.8, gt=0, le=2)  # F
     crossover_rate: Number = Field(0.8, ge=0, le=1)  # CR
@@ -22,6 +23,10 @@ class GaspadOptions(Table):
 
     def population_size(self, designs: int) -> int:
         return self.population or max(min(40, designs // 5), 6)
+
+    def brood_size(self, dimension: int, designs: int) -> int:
+        """λ in the paper's runs of 1000 designs. A shorter run screens as many children in all, within reason."""
+        return self.children or max(self.population_size(designs), min(40_000 // designs, 40 * dimension, 400))
 
     def training_size(self, dimension: int) -> int:
         return self.training_points or min(max(5 * dimension, 20), 250)

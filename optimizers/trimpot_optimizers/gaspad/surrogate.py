@@ -9,6 +9,7 @@ from trimpot_optimizers.space import Array
 
 _MOST_AXES_WITH_EXPONENTS = 60  # beyond, the n²·d powers of eq. 2 take too much time and memory, and p is 2
 _COLD_ITERATIONS, _WARM_ITERATIONS = 25, 8
+_REFITS_PER_WINDOW = 5  # in the time that it takes to replace all τ training points
 
 
 class Fit(BaseModel):
@@ -28,6 +29,7 @@ class Surrogate:
     def __init__(self, x: Array, y: Array, centre: Array, size: int, fit: Fit) -> None:
         """`x` and `y` hold every design that measured the metric: one or more."""
         nearest = np.argsort(np.linalg.norm(x - centre, axis=1), kind="stable")[:size]
+        # Section IV standardizes each variable. The floor keeps one that hardly varies from being blown up.
         spread = np.sqrt(12) * x[nearest].std(axis=0)
         self._origin = x[nearest].mean(axis=0)
         self._unit = np.maximum(spread, max(spread.mean() / 10, 1e-12))
@@ -37,7 +39,7 @@ class Surrogate:
         axes = x.shape[1]
         kernel = gp.PowerExponential(axes) if axes <= _MOST_AXES_WITH_EXPONENTS else gp.SquaredExponential(axes)
         self._process = gp.Process(kernel)
-        is_stale = not fit.blind or len(y) - fit.measured >= max(len(nearest) // 5, 2)
+        is_stale = not fit.blind or len(y) - fit.measured >= max(len(nearest) // _REFITS_PER_WINDOW, 2)
         self.fit = self._refit(fit, len(y)) if is_stale else fit
         trend = basis(self._x, self.fit.features)
         self._posterior = gp.condition(self._process, self.fit.blind, self._x, self._y, trend)
@@ -48,12 +50,12 @@ class Surrogate:
 
     def lower_confidence_bound(self, points: Array, omega: float, pending: Array) -> Array:
         """Eq. 8. Open trials count as known, so that two workers do not explore the same place."""
-        mean, deviation = self._posterior.predict(*self._inputs(points))
+        believer = self._posterior
         if len(pending):
-            local, trend = self._inputs(pending)
-            believer = self._posterior.appended(local, self.mean(pending), trend)
-            deviation = believer.predict(*self._inputs(points))[1] * (self._posterior.sigma / believer.sigma)
-        return mean - omega * deviation
+            local, trend = self._inputs(pending[-len(self._x) :])
+            believer = believer.appended(local, believer.mean(local, trend), trend)
+        mean, deviation = believer.predict(*self._inputs(points))
+        return mean - omega * deviation * (self._posterior.sigma / believer.sigma)
 
     def _refit(self, last: Fit, measured: int) -> Fit:
         """The four steps of section II-B-4."""

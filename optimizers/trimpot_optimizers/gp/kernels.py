@@ -16,6 +16,8 @@ Pullback = Callable[[Array], Array]
 # theta to K = k(x, x), which the caller does not write to, and its pullback
 Gram = Callable[[Array], tuple[Array, Pullback]]
 
+_CACHED_NUMBERS = 2**15  # a block of this size stays in the processor's cache
+
 
 @dataclass(frozen=True)
 class HyperPrior:
@@ -149,9 +151,14 @@ class PowerExponential:
 
     def cross(self, theta: Array, points: Array, x: Array) -> Array:
         lengths, exponents = self.lengths_and_exponents(theta)
-        powers = _log_gaps(points.T[:, :, None] - x.T[:, None, :]).reshape(self.dimension, -1)
-        powers *= exponents[:, None]
-        return _decayed(lengths**-exponents @ np.exp(powers, out=powers)).reshape(len(points), len(x))
+        rates, axes = lengths**-exponents, np.ascontiguousarray(x.T)[:, None, :]
+        sums, rows = np.empty((len(points), len(x))), _CACHED_NUMBERS // x.size + 1
+        for first in range(0, len(points), rows):
+            gaps = np.ascontiguousarray(points[first : first + rows].T)[:, :, None] - axes
+            powers = _log_gaps(gaps).reshape(self.dimension, -1)
+            powers *= exponents[:, None]
+            sums[first : first + rows] = (rates @ np.exp(powers, out=powers)).reshape(-1, len(x))
+        return _decayed(sums)
 
     def gram(self, x: Array) -> Gram:
         first, second = np.triu_indices(len(x), 1)
