@@ -5,7 +5,8 @@ import re
 
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf)"
 _RESULT = re.compile(
-    rf"^[ \t]*(?:(?P<name>[^\s=]{{1,200}})[ \t]*=[ \t]*(?:failed|(?P<real>{_NUMBER})(?:,[ \t]*(?P<imag>{_NUMBER}))?)"
+    r"^[ \t]*(?:(?P<name>[^\s=]{1,200})[ \t]*=[ \t]*"
+    rf"(?:failed|(?P<real>{_NUMBER})(?:,[ \t]*(?P<imaginary>{_NUMBER}))?)"
     r"(?:[ \t]+\w+[ \t]*=.*)?"  # at=, from=, targ=
     r"|\.?meas(?:ure)? +\w+ +(?P<failed>\S+) .*failed!)[ \t]*\n",
     re.MULTILINE,

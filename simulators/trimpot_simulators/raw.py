@@ -1,5 +1,6 @@
 """SPICE raw files, binary or text, with any number of plots, as ngspice and Xyce write them."""
 
+import functools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ class Plot:
     name: str
     vectors: Mapping[str, NDArray[Any]]
 
-    @property
+    @functools.cached_property
     def axis(self) -> NDArray[np.float64]:
         return np.asarray(next(iter(self.vectors.values())).real)
 
@@ -45,18 +46,23 @@ def _read_plot(data: bytes, start: int) -> tuple[Plot, int]:
     mark = _DATA_MARK.search(data, start, start + _MAX_HEADER_BYTES)
     if mark is None:
         raise ValueError("the raw file is cut short in a header")
-    head, _, listing = data[start : mark.start()].decode(errors="replace").partition("\nVariables:")
+    name, names, points, is_complex = _read_header(data[start : mark.end()])
+    read = _read_binary if mark[1] == b"Binary" else _read_text
+    table, end = read(data, mark.end(), points, len(names), is_complex)
+    return Plot(name, dict(zip(names, table.T, strict=True))), end
+
+
+@functools.lru_cache(maxsize=16)  # the solves of one process repeat their headers
+def _read_header(header: bytes) -> tuple[str, list[str], int, bool]:
+    head, _, listing = header.decode(errors="replace").partition("\nVariables:")
     fields = {key: value.strip() for key, value in _FIELD.findall(head)}
     names = _VARIABLE.findall(listing.lower())
     points = fields.get("No. Points", "")
     if not (names and points.isdecimal() and fields.get("No. Variables") == str(len(names))):
         raise ValueError("the raw file's header does not give its points and variables")
-    if "LTspice" in fields.get("Command", "") and mark[1] == b"Binary":
+    if "LTspice" in fields.get("Command", "") and listing.rstrip().endswith("Binary:"):
         raise ValueError("LTspice's binary raw files have a layout of their own")
-    read = _read_binary if mark[1] == b"Binary" else _read_text
-    is_complex = "complex" in fields.get("Flags", "").lower()
-    table, end = read(data, mark.end(), int(points), len(names), is_complex)
-    return Plot(fields.get("Plotname", ""), dict(zip(names, table.T, strict=True))), end
+    return fields.get("Plotname", ""), names, int(points), "complex" in fields.get("Flags", "").lower()
 
 
 def _read_binary(data: bytes, start: int, rows: int, columns: int, is_complex: bool) -> tuple[NDArray[Any], int]:
@@ -74,6 +80,8 @@ def _read_text(data: bytes, start: int, rows: int, columns: int, is_complex: boo
     # A last number without white space after it may have lost digits.
     if len(words) - (not data[end - 1 : end].isspace()) < rows * width:
         raise ValueError(f"the raw file is cut short: it should hold {rows} points")
+    if len(words) > rows * width and b"Title:".startswith(words[-1]):
+        raise ValueError("the raw file is cut short in a header")
     try:
         table = np.array(words[: rows * width], dtype=float).reshape(rows, width)[:, 1:]
     except ValueError:

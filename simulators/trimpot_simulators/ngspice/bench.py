@@ -54,7 +54,7 @@ class Bench:
             with blame(f"simulator.variations.{name}"):
                 self._knobs[name] = self._bind_variation(variation)
         varied = sorted({knob.param for knob in self._knobs.values() if knob.param})
-        self._deck = Deck(circuit, slots, varied, TEMP in conditions)
+        self._deck = Deck(sources, circuit, slots, varied, TEMP in conditions)
         wanted = {name.lower() for name in metrics}
         self.script = read_script(circuit.statements, self._deck.analyses, wanted, TEMP in conditions)
         self._preamble = [sources.anchor_paths(command) for command in self.script.preamble]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from trimpot_notation.tables import suggest
-from trimpot_simulators.adapter import Value
+from trimpot_simulators.adapter import SetupError, Value
 from trimpot_simulators.expressions import Expression, parse_expression
 from trimpot_simulators.ngspice.sources import Include, Sources
 from trimpot_simulators.ngspice.statements import Span, Statement
@@ -93,13 +93,15 @@ class Circuit:
         """For "v(node)" or "i(element)". Names inside subcircuits are only known to ngspice."""
         name, top = vector[2:-1], self.elements[TOP]
         if vector[0] == "i":
-            known = {key for key in top if key[0] in "vlehb"}
+            known = likely = {key for key in top if key[0] in "vlehb"}
         else:
-            words = (word for each in top.values() for word in re.split(r"[\s(),\[\]]+", each.code.strip())[1:])
-            known = {word.lower() for word in words}
+            # Which words of an element are nodes depends on its type, so any word passes.
+            lines = [*top.values(), *(each for each in self.statements if each.keyword == ".global")]
+            known = {word for each in lines for word in re.split(r"[\s(),]+", each.code.strip().lower())[1:]}
+            known |= {word.strip("[]~") for word in known}  # XSPICE's buses
+            likely = {word.lower() for each in lines for word in each.words[1:3]}
         if "." not in name and name not in known:
-            nodes = sorted({word.lower() for each in top.values() for word in each.words[1:3]})
-            raise ValueError(f"the netlist has no {vector}; {suggest(name, known if vector[0] == 'i' else nodes)}")
+            raise ValueError(f"the netlist has no {vector}; {suggest(name, sorted(likely))}")
 
     def mosfet(self, path: str) -> tuple[str, Statement]:
         """ngspice's name for "m1", "x1.m1", or a subcircuit such as "xm1" that holds one MOSFET."""
@@ -129,6 +131,8 @@ def load_circuit(sources: Sources, process: str = "") -> Circuit:
     """`process` names `.lib` sections, each of which takes the place of the one that it is most like."""
     root = Include(sources.main, "")
     statements = sources.flatten(root, {})
+    if not statements:
+        raise SetupError(f"simulator.netlist: {sources.main.path} holds no circuit below its title line")
     calls = list(sources.section_calls(sources.main))
     swaps: dict[Statement, Include] = {}
     for section in process.lower().replace(",", " ").split():

@@ -3,12 +3,13 @@
 import hashlib
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from trimpot_simulators.ngspice.circuit import Circuit, as_group
 from trimpot_simulators.ngspice.overrides import TEMP, Slot
 from trimpot_simulators.ngspice.script import analysis_command, is_analysis
+from trimpot_simulators.ngspice.sources import Sources
 from trimpot_simulators.ngspice.statements import Statement
 from trimpot_simulators.run_folders import remove_oldest, write_atomically
 
@@ -19,7 +20,9 @@ _MAX_SHARED_FILES = 200
 
 
 class Deck:
-    def __init__(self, circuit: Circuit, slots: Sequence[Slot], varied: Collection[str], sets_temp: bool) -> None:
+    def __init__(
+        self, sources: Sources, circuit: Circuit, slots: Sequence[Slot], varied: Collection[str], sets_temp: bool
+    ) -> None:
         """Each `.param` in `varied` gets an offset that `alterparam` can change."""
         self.analyses: list[str] = []
         self._varied = varied
@@ -31,9 +34,12 @@ class Deck:
         for site in sorted(by_site, key=lambda site: site.span):
             by_statement[site.statement].append(by_site[site])
         self._parts: list[str | list[str | Slot]] = []
-        lines = self._lines(circuit.statements, by_statement)
-        for is_fixed, group in itertools.groupby(lines, key=lambda line: isinstance(line, str)):
-            self._parts += [self._share("\n".join(map(str, group)))] if is_fixed else group
+        # ngspice translates other dialects in included files only, so those must stay included.
+        for is_foreign, statements in itertools.groupby(circuit.statements, key=sources.is_foreign):
+            lines = self._lines(statements, by_statement)
+            for is_fixed, group in itertools.groupby(lines, key=lambda line: isinstance(line, str)):
+                stretch = list(group)
+                self._parts += [self._share("\n".join(map(str, stretch)), is_foreign)] if is_fixed else stretch
 
     def render(self, words: Mapping[str, str], runs: Path) -> str:
         """For a folder directly below `runs`. `words` are the spelt values, by lower-case name."""
@@ -50,13 +56,11 @@ class Deck:
         return "\n".join(lines)
 
     def _fill(self, slot: Slot, words: Mapping[str, str]) -> str:
-        word = words.get(slot.name) or slot.site.value
-        if slot.name in self._varied:
-            return f"{{{as_group(word)}+{offset_param(slot.name)}}}"
-        return slot.quote + word + slot.quote
+        word = slot.fill(words)
+        return f"{{{as_group(word)}+{offset_param(slot.name)}}}" if slot.name in self._varied else word
 
     def _lines(
-        self, statements: Sequence[Statement], slots: Mapping[Statement, Sequence[Slot]]
+        self, statements: Iterable[Statement], slots: Mapping[Statement, Sequence[Slot]]
     ) -> Iterator[str | list[str | Slot]]:
         for statement in statements:
             keyword = statement.keyword
@@ -71,9 +75,9 @@ class Deck:
             else:
                 yield statement.text
 
-    def _share(self, text: str) -> str:
+    def _share(self, text: str, is_foreign: bool) -> str:
         """A long fixed stretch, such as a PDK, is written once for all runs."""
-        if len(text) <= _SHARE_ABOVE_BYTES:
+        if len(text) <= _SHARE_ABOVE_BYTES and not is_foreign:
             return text
         name = f"models-{hashlib.sha256(text.encode()).hexdigest()[:16]}.inc"
         self._shared[name] = text + "\n"

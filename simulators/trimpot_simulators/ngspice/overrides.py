@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from trimpot_simulators.adapter import Value
@@ -19,6 +19,11 @@ class Slot:
     name: str
     site: Site
     quote: str = ""
+    default: str = ""  # where the netlist's own value is not the one at the site
+
+    def fill(self, words: Mapping[str, str]) -> str:
+        word = words.get(self.name)
+        return self.quote + word + self.quote if word else self.default or self.site.value
 
 
 def spell(value: Value) -> str:
@@ -38,7 +43,7 @@ def variable_slots(circuit: Circuit, name: str) -> list[Slot]:
     slots = [Slot(key, site, '"' * site.value.startswith('"')) for site in sites]
     if any(slot.quote for slot in slots):
         # ngspice 39 cannot take a model's name from a text parameter, so its uses are written too.
-        slots += [Slot(key, site) for site in _uses(circuit.statements, key)]
+        slots += [Slot(key, site, default=sites[-1].value.strip('"')) for site in _uses(circuit.statements, key)]
     return slots
 
 

@@ -32,7 +32,13 @@ def read_solves(
             outcomes.append(Outcome(failure=stop_reason(finished)))
         else:
             values, reasons = _measure(folder, index, bench, measures)
-            outcomes.append(_collect(read_measure_log(log), values, reasons, metrics, finished.errors))
+            printed = read_measure_log(log)
+            # After a failed .meas, ngspice hands those that use it the value of the solve before.
+            for name, inputs in bench.script.inputs.items():
+                if failed := [each for each in inputs if math.isnan(printed.get(each, math.nan))]:
+                    printed[name] = math.nan
+                    reasons.setdefault(name, f"it needs {min(failed)}, which failed")
+            outcomes.append(_collect(printed, values, reasons, metrics, finished.errors))
     return outcomes or [Outcome(failure=stop_reason(finished))]
 
 

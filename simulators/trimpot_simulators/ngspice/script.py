@@ -23,6 +23,7 @@ class Script:
     preamble: Sequence[str]  # run once, before the circuit is read
     results: dict[str, str]  # the names it can print, each with the analysis that a .meas needs
     has_unknown_results: bool  # such as those of `print all`
+    inputs: dict[str, set[str]]  # for each .meas in turn, the earlier ones that it uses
 
     def count(self, analysis: str) -> float:
         """How often it runs; a loop may run it any number of times."""
@@ -38,7 +39,9 @@ class Script:
             keyword = keyword_of(command)
             has_begun |= keyword in ANALYSES
             sets_option = keyword in _CHANGES_OPTIONS and not _OUTPUT_OPTION.match(command)
-            if keyword in _CHANGES_CIRCUIT or (has_begun and sets_option):
+            # Vectors outside an analysis's plot would outlive the pass.
+            leaves_plot = keyword == "destroy" or command.lower().split() == ["setplot", "const"]
+            if keyword in _CHANGES_CIRCUIT or (has_begun and (sets_option or leaves_plot)):
                 return False
         return True
 
@@ -92,7 +95,7 @@ def read_script(
     if not (has_run or has_quit):
         commands += analyses
     preamble = [command for command in typed if keyword_of(command).startswith("pre_")]
-    return Script(commands, preamble, *_results(statements, commands))
+    return Script(commands, preamble, *_results(statements, commands), _measure_inputs(statements))
 
 
 def _with_print(command: str, metrics: Collection[str]) -> list[str]:
@@ -113,3 +116,13 @@ def _results(statements: Sequence[Statement], commands: Sequence[str]) -> tuple[
         results.update(dict.fromkeys(names, ""))
         has_unknown |= keyword in ("source", "shell") or any("$" in name or name == "all" for name in names)
     return results, has_unknown
+
+
+def _measure_inputs(statements: Sequence[Statement]) -> dict[str, set[str]]:
+    inputs: dict[str, set[str]] = {}
+    for each in statements:
+        if each.keyword.startswith(".meas") and len(each.words) > 2:
+            rest = re.sub(r"\b(v|i|vdb|vm|vp|vr|vi)\([^()]*\)", "", " ".join(each.words[3:]).lower())
+            operands = re.findall(r"\w+", " ".join(re.findall(r"=\s*('[^']*'|\{[^{}]*\}|\S+)", rest)))
+            inputs[each.words[2].lower()] = inputs.keys() & operands
+    return inputs

@@ -1,8 +1,9 @@
 """The user's netlist with a design written into it, and all else as it was."""
 
+import contextlib
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from trimpot_simulators.ngspice.overrides import Slot
@@ -14,7 +15,7 @@ def sized_netlist(sources: Sources, slots: Sequence[Slot], words: Mapping[str, s
     """For a file in `folder`. An include is copied in if it holds a variable or ngspice could not read it."""
     edits: dict[Statement, list[tuple[Span, str]]] = defaultdict(list)
     for slot in slots:
-        edits[slot.site.statement].append((slot.site.span, slot.quote + words[slot.name] + slot.quote))
+        edits[slot.site.statement].append((slot.site.span, slot.fill(words)))
 
     def lines(statements: Sequence[Statement]) -> Iterator[str]:
         for statement in statements:
@@ -22,7 +23,7 @@ def sized_netlist(sources: Sources, slots: Sequence[Slot], words: Mapping[str, s
             if include is None:
                 if statement.keyword != ".end":
                     yield splice(statement.text, edits.get(statement, []))
-            elif (path := _path_to_keep(sources, include, edits, folder)) is not None:
+            elif _can_stay(sources, include, edits) and (path := _path_from(folder, statement, include)):
                 yield splice(statement.text, [(statement.spans[1], path)])
             else:
                 yield f"* Copied in: {' '.join(statement.words)}"
@@ -34,21 +35,25 @@ def sized_netlist(sources: Sources, slots: Sequence[Slot], words: Mapping[str, s
     return "\n".join([*title, *lines(body), ".end\n"])
 
 
-def _path_to_keep(
-    sources: Sources, include: Include, edits: Mapping[Statement, object], folder: Path
-) -> str | None:
+def _can_stay(sources: Sources, include: Include, edited: Container[Statement]) -> bool:
     statements = sources.flatten(include, {})
-    if any(each in edits for each in statements) or include.file is sources.main:
-        return None
-    if not all(map(_is_plain, {include.file.path, *(each.path for each in statements)})):
-        return None
-    try:
-        path = Path(os.path.relpath(include.file.path, folder)).as_posix()
-    except ValueError:  # on another drive
-        path = include.file.path.as_posix()
+    if any(each in edited for each in statements) or include.file is sources.main:
+        return False
+    return all(map(_is_plain, {include.file.path, *(each.path for each in statements)}))
+
+
+def _path_from(folder: Path, statement: Statement, include: Include) -> str:
+    """Empty where there is none: ngspice ends a `.lib` path at a space, even in quotes."""
+    path = include.file.path.as_posix()
+    typed = statement.words[1].strip("'\"")
+    if Path(typed).is_absolute() or typed.startswith(("~", "$")):
+        path = typed if Path(typed).is_file() else path
+    else:
+        with contextlib.suppress(ValueError):  # on another drive
+            path = Path(os.path.relpath(path, folder)).as_posix()
     if " " not in path:
         return path
-    return None if include.section else f'"{path}"'  # ngspice ends a .lib path at a space, even in quotes
+    return "" if include.section else f'"{path}"'
 
 
 def _is_plain(path: Path) -> bool:

@@ -51,6 +51,7 @@ class Sources:
         init = [*beside, at_home][0]
         text = self._read(init) if init.is_file() else ""
         self.spiceinit = self.anchor_paths(text) + "\n" if beside else ""
+        self._has_dialect = bool(re.search(r"^\s*set\s+ngbehavior\s*=\s*\S*(ps|lt)", text, re.I | re.M))
         listed = " ".join(_SOURCE_PATH.findall(text))
         self._search_path = [self.folder / _expand(word) for word in re.findall(r'"[^"]*"|\S+', listed)]
 
@@ -58,6 +59,10 @@ class Sources:
     def digest(self) -> bytes:
         """Of every file read so far."""
         return b"".join(sorted(self._digests))
+
+    def is_foreign(self, statement: Statement) -> bool:
+        """Whether it is in an included file that ngspice is told to read as PSpice's or LTspice's."""
+        return self._has_dialect and statement.path != self.main.path
 
     def holds(self, path: Path) -> bool:
         return path.exists() and any(each.exists() and path.samefile(each) for each in self._files)

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 # A dollar starts a comment after white space, unless it names a variable in a path or a control block.
@@ -12,6 +12,7 @@ _COMMENT_BESIDE_VARIABLES = re.compile(r""""[^"]*"|'[^']*'|(;|(?<!\S)//|(?<!\S)\
 _INCLUDE = re.compile(r"\s*\.(inc|lib)", re.IGNORECASE)
 _ASSIGNED = re.compile(r"""\{[^{}]*\}|'[^']*'|"[^"]*"|(?<![^\s,])([A-Za-z_][\w.]*)(\([\w\s,]*\))?\s*=(?!=)\s*""")
 _WORD = re.compile(r"""(?:\{[^{}]*\}|'[^']*'|"[^"]*"|\S)+""")
+_SEPARATOR = re.compile(r"\s*(,)")
 
 Span = tuple[int, int]
 
@@ -65,7 +66,7 @@ def split_statements(text: str, path: Path, has_title: bool) -> list[Statement]:
     def flush() -> None:
         if length:
             joined = "\n".join(texts[:length]), " ".join(codes[:length])
-            statements.append(Statement(*joined, path, start, was_command))
+            statements.append(_without_commas(Statement(*joined, path, start, was_command)))
         statements.extend(Statement(texts[i], codes[i], path, start + i) for i in range(length, len(texts)))
 
     for number, (line, code, continues, is_command) in enumerate(_lines(text, has_title), 1):
@@ -79,6 +80,17 @@ def split_statements(text: str, path: Path, has_title: bool) -> list[Statement]:
             length = len(texts)
     flush()
     return statements
+
+
+def _without_commas(statement: Statement) -> Statement:
+    """ngspice 39 hangs on `.param a=1, b=2`."""
+    if not statement.keyword.startswith(".param"):
+        return statement
+    commas = (_SEPARATOR.match(statement.code, end) for _, (_, end) in statement.assignments)
+    blanks = [(comma.span(1), " ") for comma in commas if comma]
+    if not blanks:
+        return statement
+    return replace(statement, text=splice(statement.text, blanks), code=splice(statement.code, blanks))
 
 
 def _lines(text: str, has_title: bool) -> Iterator[tuple[str, str, bool, bool]]:

@@ -1,6 +1,6 @@
 """The study's `[simulator]` table."""
 
-from typing import Annotated, Self
+from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -38,5 +38,5 @@ class NgspiceTable(Table):
     netlist: str
     executable: str = "ngspice"
     timeout: Positive = 3600.0
-    measure: Annotated[dict[str, Measure], Field(max_length=MAX_ENTRIES)] = {}
-    variations: Annotated[dict[str, Variation], Field(max_length=MAX_ENTRIES)] = {}
+    measure: dict[str, Measure] = Field(default_factory=dict, max_length=MAX_ENTRIES)
+    variations: dict[str, Variation] = Field(default_factory=dict, max_length=MAX_ENTRIES)

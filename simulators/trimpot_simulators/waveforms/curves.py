@@ -1,5 +1,7 @@
 """Sampled curves. Here and in the measurements, a ValueError says why there is no result."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,22 +34,24 @@ def linear_crossing(x: Real, y: Real, i: int, level: float) -> float:
     return float(x[i] + (x[i + 1] - x[i]) * (level - y[i]) / (y[i + 1] - y[i]))
 
 
-def cubic_at(x: Real, y: Real, i: int, at: float) -> float:
-    """Between samples i and i + 1 of a smooth curve, from up to four samples around them."""
+def cubic_between(x: Real, y: Real, i: int) -> Callable[[float], float]:
+    """A smooth curve between samples i and i + 1, from up to four samples around them."""
     around = slice(max(i - 1, 0), i + 3)
-    xs, ys = x[around].tolist(), y[around].tolist()
-    for order in range(1, len(xs)):  # Neville's scheme
-        for j in range(len(xs) - order):
-            ys[j] = ((at - xs[j + order]) * ys[j] + (xs[j] - at) * ys[j + 1]) / (xs[j] - xs[j + order])
-    return float(ys[0])
+    xs, terms = x[around].tolist(), y[around].tolist()
+    for order in range(1, len(xs)):  # Newton's divided differences
+        for j in range(len(xs) - 1, order - 1, -1):
+            terms[j] = (terms[j] - terms[j - 1]) / (xs[j] - xs[j - order])
+    (x0, x1, x2), (a, b, c, d) = [*xs, 0.0, 0.0][:3], [*terms, 0.0, 0.0, 0.0][:4]
+    return lambda at: a + (at - x0) * (b + (at - x1) * (c + (at - x2) * d))
 
 
 def cubic_crossing(x: Real, y: Real, i: int, level: float) -> float:
     """Regula falsi on the cubic, which cannot leave the interval."""
+    curve = cubic_between(x, y, i)
     low, high, at_low, at_high = float(x[i]), float(x[i + 1]), float(y[i] - level), float(y[i + 1] - level)
-    for _ in range(4):
+    for _ in range(6):
         guess = low + (high - low) * at_low / (at_low - at_high)
-        miss = cubic_at(x, y, i, guess) - level
+        miss = curve(guess) - level
         if miss == 0:
             break
         if (miss > 0) == (at_low > 0):

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from trimpot_simulators.waveforms.curves import Complex, Real, crossings, cubic_at, cubic_crossing, window
+from trimpot_simulators.waveforms.curves import Complex, Real, crossings, cubic_between, cubic_crossing, window
 
 _HALF_POWER_DB = 10 * math.log10(2)
 _SMALLEST = 1e-30
@@ -37,12 +37,12 @@ class Response:
 
 def gain(response: Response, at: float | None = None) -> float:
     """In dB, at a frequency, or else at the start of the sweep."""
-    edge = float(response.band(at, at)[0])
+    nearby = float(response.band(at, at)[0])  # refuses a frequency outside the sweep
     if not at or len(response.decibels) < 2:
-        return edge
+        return nearby
     x = response.log_frequency
     i = int(np.clip(np.searchsorted(x, math.log(at)) - 1, 0, len(x) - 2))
-    return cubic_at(x, response.decibels, i, math.log(at))
+    return cubic_between(x, response.decibels, i)(math.log(at))
 
 
 def unity_crossings(response: Response) -> list[int]:
@@ -71,11 +71,20 @@ def bandwidth(response: Response, at: float | None = None) -> float:
 
 def peaking(response: Response, at: float | None = None) -> float:
     """How far the highest gain lies above the gain at `at`, in dB."""
-    return max(float(response.decibels.max()) - gain(response, at), 0.0)
+    x, decibels = response.log_frequency, response.decibels
+    top = int(decibels.argmax())
+    highest = float(decibels[top])
+    if 0 < top < len(x) - 1:  # the peak lies between samples
+        i = top if decibels[top + 1] > decibels[top - 1] else top - 1
+        highest = max(map(cubic_between(x, decibels, i), np.linspace(x[i], x[i + 1], 33).tolist()))
+    return max(highest - gain(response, at), 0.0)
 
 
 def ripple(response: Response, start: float | None, stop: float | None) -> float:
-    return float(np.ptp(response.band(start, stop)))
+    band = response.band(start, stop).tolist()
+    band[0] = gain(response, start) if start else band[0]
+    band[-1] = gain(response, stop) if stop else band[-1]
+    return float(np.ptp(band))
 
 
 def integrated_noise(frequency: Real, density: Real, start: float | None, stop: float | None) -> float:

@@ -1,5 +1,6 @@
 """The entries of a study's `[simulator.measure]` table, and their values on a run's plots."""
 
+import functools
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -61,6 +62,7 @@ class Measure(Table):
         return self
 
 
+@functools.lru_cache(maxsize=1024)
 def vectors_of(signal: str) -> tuple[str, ...]:
     """One vector, or two to subtract: "out" is ("v(out)",), and "v(a,b)" is ("v(a)", "v(b)")."""
     match = _SIGNAL.fullmatch(signal.lower())

@@ -4,15 +4,19 @@ import functools
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from trimpot_simulators.waveforms.curves import Real, cubic_at, cubic_crossing
+from trimpot_simulators.waveforms.curves import Real, cubic_between, cubic_crossing
 from trimpot_simulators.waveforms.frequency import Response, unity_crossings
 
 _NEPERS_PER_DB = math.log(10) / 20
-_MAX_STEP = 120.0  # degrees between samples, beyond which a resonance is not resolved
-_MAX_LEAD = 120.0  # a right-half-plane pole gives 180; sampling errors stay well below
-_FLOOR_DB = -120.0  # below this, a response may be the solver's rounding
-_MAX_KERNEL = 400
+# Steps in phase between samples, in degrees. A resonance within a step s hides a peak of 1 / cos(s / 2).
+_LARGE_STEP, _JUMP = 50.0, 120.0
+_NEAR_UNITY_DB, _HARMLESS_DB = 6.0, -60.0
+_MAX_LEAD = 45.0  # degrees; a right-half-plane pole gives 180, less what a zero beside it hides
+_FLOOR_DB = -240.0  # below this, a response may be the solver's rounding
+_DOUBT = np.array([0.15, 0.3, 0.3, 0.15])  # the share of the four steps around a sample
+_MAX_SAMPLES = 1000  # for the minimum phase, whose cost is quadratic
 
 
 def phase_margin(response: Response) -> float:
@@ -20,19 +24,14 @@ def phase_margin(response: Response) -> float:
     found = unity_crossings(response)
     phase = _loop_phase(response)
     x, decibels = response.log_frequency, response.decibels
-    at_crossings = [cubic_at(x, phase, i, cubic_crossing(x, decibels, i, 0)) for i in found]
-    if decibels[0] > 0:
-        at_crossings.insert(0, math.nan)
-    margins, shortfalls, encirclements = [], [], 0
-    # Each stretch above 0 dB encircles -1 once for every odd multiple of 180° that it passes.
-    for rising, falling in zip(at_crossings[::2], at_crossings[1::2], strict=True):
-        ends = [falling] if math.isnan(rising) else [rising, falling]
-        margins += [180 - abs(math.remainder(end, 360)) for end in ends]
-        turns_before = 0 if math.isnan(rising) else round(rising / 360)
-        if turns := round(falling / 360) - turns_before:
-            encirclements += turns
-            shortfalls.append(180 - max(max(map(abs, ends)), 180) or 180 - abs(falling - 360 * turns_before))
-    return min(shortfalls) if encirclements else min(margins)
+    at_crossings = [cubic_between(x, phase, i)(cubic_crossing(x, decibels, i, 0)) for i in found]
+    # Each stretch above 0 dB circles -1 once for every odd multiple of 180° that its phase passes.
+    ends = [0.0] * bool(decibels[0] > 0) + at_crossings
+    stretches = list(zip(ends[::2], ends[1::2], strict=True))
+    turns = [round(last / 360) - round(first / 360) for first, last in stretches]
+    if sum(turns):
+        return 180 - max(max(map(abs, each)) for each, turn in zip(stretches, turns, strict=True) if turn)
+    return min(180 - abs(math.remainder(each, 360)) for each in at_crossings)
 
 
 def _loop_phase(response: Response) -> Real:
@@ -42,41 +41,49 @@ def _loop_phase(response: Response) -> Real:
     _refuse_unresolved(response, steps)
     phase = np.concatenate([wrapped[:1], wrapped[0] + steps.cumsum()])
     kept, expected = _minimum_phase(response)
-    excess = (phase[kept] - expected)[response.decibels[kept] > _FLOOR_DB]
+    phase_kept = phase[kept]
+    is_sound = response.decibels[kept] > _FLOOR_DB
+    excess = (phase_kept - expected)[is_sound]
+    # The expected phase is only as good as the samples around it.
+    moves = np.abs(phase_kept[1:] - phase_kept[:-1])
+    doubt = np.convolve(moves, _DOUBT)[1:-1][is_sound]
     # Delays and right-half-plane zeros add lag. Only right-half-plane poles add lead.
-    if (excess - np.minimum.accumulate(excess)).max() > _MAX_LEAD:
+    if (excess - doubt - np.minimum.accumulate(excess + doubt)).max() > _MAX_LEAD:
         raise ValueError("the open loop is unstable: its phase shows a right-half-plane pole")
     return phase - 180 * round(float(excess[0]) / 180)
 
 
 def _refuse_unresolved(response: Response, steps: Real) -> None:
-    """A jump in phase is harmless only at a notch below 0 dB."""
-    decibels = response.decibels
-    for i in (np.abs(steps) > _MAX_STEP).nonzero()[0]:
-        before, after = decibels[max(i - 1, 0)], decibels[min(i + 2, len(decibels) - 1)]
-        is_notch = decibels[i] + decibels[i + 1] < before + after
-        if max(decibels[i], decibels[i + 1]) > (0 if is_notch else _FLOOR_DB):
+    for i in (np.abs(steps) > _LARGE_STEP).nonzero()[0]:
+        around = response.decibels[max(i - 1, 0) : i + 3]
+        low, high = sorted(response.decibels[i : i + 2])
+        is_notch = low + high < around[0] + around[-1]
+        hides_crossing = high > -_NEAR_UNITY_DB and around.min() < _NEAR_UNITY_DB
+        if hides_crossing or (abs(steps[i]) > _JUMP and high > (0 if is_notch else _HARMLESS_DB)):
             frequency = math.exp(response.log_frequency[i])
             raise ValueError(f"the phase jumps near {frequency:.3g} Hz; sweep more points per decade")
 
 
-def _minimum_phase(response: Response) -> tuple[slice, Real]:
-    """The phase that the magnitude implies (Bode's gain-phase relation), at a slice of the samples."""
+def _minimum_phase(response: Response) -> tuple[slice | NDArray[np.intp], Real]:
+    """Some of the samples, and the phase that the magnitude implies there (Bode's gain-phase relation)."""
     x = response.log_frequency
-    slopes = (response.decibels[1:] - response.decibels[:-1]) * _NEPERS_PER_DB / (x[1:] - x[:-1])
-    kept = slice(None, None, max(1, len(x) ** 2 // _MAX_KERNEL**2, len(x) // _MAX_KERNEL))
-    return kept, _bode_kernel(x.tobytes(), kept.step) @ slopes
+    kept: slice | NDArray[np.intp] = slice(None)
+    if len(x) > _MAX_SAMPLES:
+        kept = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], _MAX_SAMPLES)))
+    x, decibels = x[kept], response.decibels[kept]
+    slopes = (decibels[1:] - decibels[:-1]) * _NEPERS_PER_DB / (x[1:] - x[:-1])
+    return kept, _bode_kernel(x.tobytes()) @ slopes
 
 
 @functools.lru_cache(maxsize=8)
-def _bode_kernel(axis: bytes, stride: int) -> Real:
+def _bode_kernel(axis: bytes) -> Real:
     """Degrees at each sample, per unit of slope in each interval. The end slopes go on for ever."""
     x = np.frombuffer(axis)
-    distance = x[None, :] - x[::stride, None]
+    distance = x[None, :] - x[:, None]
     # The weight is ln coth(|u| / 2); its integral from 0 to u is odd and tends to π²/4.
     u = np.geomspace(1e-9, 40, 2000)
     weight = -np.log(np.tanh(u / 2))
     area = np.concatenate([[0], np.cumsum(np.diff(u) * (weight[1:] + weight[:-1]) / 2)])
     share = np.sign(distance) * np.interp(np.abs(distance), u, area / area[-1])
     share[:, 0], share[:, -1] = -1, 1
-    return 45 * np.diff(share, axis=1)
+    return np.asarray(45 * np.diff(share, axis=1))
