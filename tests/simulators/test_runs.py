@@ -68,6 +68,27 @@ def test_a_failed_measurement_is_nan_with_a_reason_and_a_log(ngspice):
     assert "level=2" in (outcome.log.parent / "deck.cir").read_text()
 
 
+@pytest.mark.parametrize("form", [".tran 10n 1u\n.{}\n.{}\n", ".control\ntran 10n 1u\n{}\n{}\n.endc\n"])
+@pytest.mark.parametrize("function", ["max", "avg", "pp"])
+def test_a_range_beyond_the_analysis_is_not_zero(ngspice, form, function):
+    lines = [f"meas tran {name} {function} v(quiet) from={start}" for name, start in [("late", 1), ("zero", 0)]]
+    outcome = ngspice(f"{RC}r2 quiet 0 1\n" + form.format(*lines), metrics=["late"]).simulate(Job("", {}))
+    assert outcome.unmeasured == {"late": "its range holds no point of the analysis"}
+    assert outcome.metrics == pytest.approx({"late": math.nan, "zero": 0}, nan_ok=True)
+
+
+def test_of_two_dot_analyses_the_first_written_is_measured(ngspice):
+    bench = ".ac lin 3 1 3\n.ac lin 3 1g 3g\n.meas ac top max vdb(out)\n"
+    measure = {f"gain{run}": {"kind": "gain", "output": "out", "run": run} for run in (1, 2)}
+    outcome = ngspice(RC + bench, measure=measure).simulate(Job("", {}))
+    assert outcome.metrics == pytest.approx({"top": 0, "gain1": 0, "gain2": -75.96}, abs=0.01)
+
+
+def test_a_measurement_that_fails_last_does_not_keep_an_earlier_value(ngspice):
+    bench = ".meas tran half when v(out)=0.5\n.control\ntran 10n 2u\ntran 10n 0.2u\n.endc\n"
+    assert math.isnan(ngspice(RC + bench, metrics=["half"]).simulate(Job("", {})).metrics["half"])
+
+
 def test_no_convergence_is_a_failure_and_few_folders_stay(ngspice, folder, monkeypatch):
     monkeypatch.setattr(run_folders, "MAX_KEPT", 2)
     simulator = ngspice("t\nv1 n 0 1\nv2 n 0 2\n.tran 1n 9n\n.meas tran one param='1'\n", metrics=["one"])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from trimpot_simulators.ngspice.circuit import Circuit, as_group
 from trimpot_simulators.ngspice.overrides import TEMP, Slot
-from trimpot_simulators.ngspice.script import analysis_command, is_analysis
+from trimpot_simulators.ngspice.script import analysis_command, is_analysis, range_check
 from trimpot_simulators.ngspice.sources import Sources
 from trimpot_simulators.ngspice.statements import Statement
 from trimpot_simulators.run_folders import remove_oldest, write_atomically
@@ -74,6 +74,7 @@ class Deck:
                 yield _pieces(statement, slots[statement])
             else:
                 yield statement.text
+                yield from range_check(statement.code) if keyword.startswith(".meas") else ()
 
     def _share(self, text: str, is_foreign: bool) -> str:
         """A long fixed stretch, such as a PDK, is written once for all runs."""

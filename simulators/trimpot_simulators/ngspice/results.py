@@ -8,6 +8,7 @@ from pathlib import Path
 from trimpot_simulators.adapter import Outcome
 from trimpot_simulators.measure_log import read_measure_log
 from trimpot_simulators.ngspice.bench import BEGIN, END, STATUS, Bench, raw_name
+from trimpot_simulators.ngspice.script import RANGE_CHECK, Script
 from trimpot_simulators.process import Finished
 from trimpot_simulators.raw import read_raw
 from trimpot_simulators.waveforms.measure import Measure, Waveforms
@@ -32,12 +33,8 @@ def read_solves(
             outcomes.append(Outcome(failure=stop_reason(finished)))
         else:
             values, reasons = _measure(folder, index, bench, measures)
-            printed = read_measure_log(log)
-            # After a failed .meas, ngspice hands those that use it the value of the solve before.
-            for name, inputs in bench.script.inputs.items():
-                if failed := [each for each in inputs if math.isnan(printed.get(each, math.nan))]:
-                    printed[name] = math.nan
-                    reasons.setdefault(name, f"it needs {min(failed)}, which failed")
+            printed, mistrusted = _read_printed(log, bench.script)
+            reasons = mistrusted | reasons
             outcomes.append(_collect(printed, values, reasons, metrics, finished.errors))
     return outcomes or [Outcome(failure=stop_reason(finished))]
 
@@ -63,6 +60,25 @@ def _one_line(text: str) -> str:
     return " ".join(text.split())[:_MAX_MESSAGE]
 
 
+def _read_printed(log: str, script: Script) -> tuple[dict[str, float], dict[str, str]]:
+    """The results, and why some for which ngspice printed a number have none."""
+    printed, reasons = read_measure_log(log), {}
+    # A failed .meas prints nothing here, so a value from an earlier analysis of its type must go.
+    for analysis in set(script.results.values()) - {""}:
+        before, status, _ = log.rpartition(f"{STATUS} {analysis} ")
+        if status and status in before:
+            latest = read_measure_log(before.rpartition(STATUS)[2])
+            printed |= {name: latest.get(name, math.nan) for name, of in script.results.items() if of == analysis}
+    for name in script.ranged:
+        if math.isnan(printed.pop(RANGE_CHECK + name, math.nan)) and printed.get(name) == 0:
+            printed[name], reasons[name] = math.nan, "its range holds no point of the analysis"
+    # After a failed .meas, ngspice hands those that use it the value of the solve before.
+    for name, inputs in script.inputs.items():
+        if failed := [each for each in inputs if math.isnan(printed.get(each, math.nan))]:
+            printed[name], reasons[name] = math.nan, f"it needs {min(failed)}, which failed"
+    return printed, reasons
+
+
 def _measure(
     folder: Path, solve: int, bench: Bench, measures: Mapping[str, Measure]
 ) -> tuple[dict[str, float], dict[str, str]]:
@@ -73,6 +89,8 @@ def _measure(
         try:
             if analysis not in runs:
                 plots = read_raw((folder / raw_name(solve, analysis)).read_bytes())
+                if analysis in bench.script.backwards:
+                    plots.reverse()
                 runs[analysis] = [Waveforms(plot, bench.terminals) for plot in plots]
             if measure.run > len(runs[analysis]):
                 raise ValueError(f"the {analysis} analysis ran only {len(runs[analysis])} times")

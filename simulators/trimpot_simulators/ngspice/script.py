@@ -1,6 +1,7 @@
 """The user's analyses and control blocks, as one list of commands that can be run again and again."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,11 @@ _BLOCKS = {"if", "while", "dowhile", "repeat", "foreach"}
 _CHANGES_CIRCUIT = {"alter", "altermod", "alterparam", "source", "mc_source", "remcirc", "setcirc", "circbyline"}
 _CHANGES_OPTIONS = {"set", "unset", "option", "options", "save", "stop", "delete"}
 _OUTPUT_OPTION = re.compile(r"(un)?set\s+(color\d|filetype|wr_|xbrush|hcopy|appendwrite|numdgt|nolegend)", re.I)
+_OVER_A_RANGE = re.compile(
+    r"(\s*\.?meas\w*\s+\w+\s+)(\S+)\s+(?:max|min|avg|pp|integ|integral|max_at|min_at)(\s.*\b(?:from|to|td)\s*=.*)",
+    re.IGNORECASE,
+)
+RANGE_CHECK = "trimpot_range_"
 _TEMP_OPTION = re.compile(r"(?<=\s)temp\s*=\s*\S+", re.IGNORECASE)
 
 
@@ -24,6 +30,8 @@ class Script:
     results: dict[str, str]  # the names it can print, each with the analysis that a .meas needs
     has_unknown_results: bool  # such as those of `print all`
     inputs: dict[str, set[str]]  # for each .meas in turn, the earlier ones that it uses
+    ranged: set[str]  # the measurements that have a `range_check`
+    backwards: set[str]  # the analyses whose plots come in the reverse of their written order
 
     def count(self, analysis: str) -> float:
         """How often it runs; a loop may run it any number of times."""
@@ -69,11 +77,18 @@ def analysis_command(statement: Statement, index: int) -> tuple[str, list[str]]:
     return " ".join(re.sub(r"\{[^{}]*\}|'[^']*'", carry, statement.code.strip()[1:]).split()), cards
 
 
+def range_check(code: str) -> list[str]:
+    """A twin for a measurement over a range. Where that holds no point, `max` or `avg` gives 0, but `rms` fails."""
+    match = _OVER_A_RANGE.fullmatch(code)
+    return [f"{match[1]}{RANGE_CHECK}{match[2]} rms{match[3]}".strip()] if match else []
+
+
 def read_script(
     statements: Sequence[Statement], analyses: Sequence[str], metrics: Collection[str], sets_temp: bool
 ) -> Script:
     """`analyses` are the dot analyses as commands, and `metrics` the lower-case names that are wanted."""
-    analyses = sorted(analyses, key=lambda command: ANALYSES.index(keyword_of(command)))
+    # ngspice runs several of one type last to first, which decides their plots' names and what .meas sees.
+    analyses = sorted(analyses[::-1], key=lambda command: ANALYSES.index(keyword_of(command)))
     typed = [each.code.strip() for each in statements if each.is_command]
     commands: list[str] = []
     depth, has_run, has_quit = 0, False, False
@@ -91,11 +106,16 @@ def read_script(
             rest = _TEMP_OPTION.sub("", command)  # the corner's temperature replaces the bench's own
             commands += [rest] * (len(rest.split()) > 1)
         elif keyword not in _DISPLAY | _QUIT and not keyword.startswith("pre_"):
-            commands += _with_print(command, metrics)
+            commands += [*_with_print(command, metrics), *range_check(command)]
+    has_own_only = has_quit and not has_run
     if not (has_run or has_quit):
         commands += analyses
     preamble = [command for command in typed if keyword_of(command).startswith("pre_")]
-    return Script(commands, preamble, *_results(statements, commands), _measure_inputs(statements))
+    written, run = (Counter(map(keyword_of, each)) for each in (analyses, commands))
+    backwards = {analysis for analysis in written if written[analysis] == run[analysis] and not has_own_only}
+    ranged = {match[2].lower() for each in statements if (match := _OVER_A_RANGE.fullmatch(each.code))}
+    results, has_unknown = _results(statements, commands)
+    return Script(commands, preamble, results, has_unknown, _measure_inputs(statements), ranged, backwards)
 
 
 def _with_print(command: str, metrics: Collection[str]) -> list[str]:
@@ -113,7 +133,7 @@ def _results(statements: Sequence[Statement], commands: Sequence[str]) -> tuple[
     for command in commands:
         keyword, *words = command.lower().replace("=", " ").replace('"', " ").split() or [""]
         names = {"meas": words[1:2], "print": words, "echo": words[:1], "let": words[:1]}.get(keyword, [])
-        results.update(dict.fromkeys(names, ""))
+        results.update({name: "" for name in names if not name.startswith(RANGE_CHECK)})
         has_unknown |= keyword in ("source", "shell") or any("$" in name or name == "all" for name in names)
     return results, has_unknown
 
