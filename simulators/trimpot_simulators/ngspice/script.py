@@ -88,7 +88,8 @@ def read_script(
 ) -> Script:
     """`analyses` are the dot analyses as commands, and `metrics` the lower-case names that are wanted."""
     # ngspice runs several of one type last to first, which decides their plots' names and what .meas sees.
-    analyses = sorted(analyses[::-1], key=lambda command: ANALYSES.index(keyword_of(command)))
+    analyses = list(reversed(analyses))
+    analyses.sort(key=lambda command: ANALYSES.index(keyword_of(command)))
     typed = [each.code.strip() for each in statements if each.is_command]
     commands: list[str] = []
     depth, has_run, has_quit = 0, False, False
