@@ -11,6 +11,7 @@ ALGORITHMS = {
     "gaspad": "trimpot_optimizers.gaspad.algorithm:Gaspad",
     "mfbo": "trimpot_optimizers.mfbo.algorithm:Mfbo",
     "random": "trimpot_optimizers.quasirandom:QuasiRandom",
+    "rasnil": "trimpot_optimizers.rasnil.algorithm:Rasnil",
     "zoaf": "trimpot_optimizers.zoaf.method:Zoaf",
 }
 # `auto` takes the first of these that can serve the study.

@@ -1,0 +1,45 @@
+"""Line 8: offspring of the best designs, and the expected improvement matrix that picks one."""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from trimpot_optimizers import gp
+from trimpot_optimizers.space import Array, Choice, Space
+
+_SCALING_FACTOR = 0.5
+_CROSSOVER_RATE = 0.9
+_DISTRIBUTION_INDEX = 20.0
+
+
+def breed(space: Space, parents: Array, count: int, rng: np.random.Generator) -> Array:
+    """DE/rand/1/bin and then polynomial mutation, on the grids. Needs three parents."""
+    from pymoo.operators.crossover.binx import mut_binomial  # slow to import
+    from pymoo.operators.mutation.pm import mut_pm
+
+    dimension = space.dimension
+    base, first, second = parents[rng.random((count, len(parents))).argsort(axis=1)[:, :3].T]
+    # Stored designs are rounded. Without a place within the grid cell, a value that all parents share would stay.
+    within_cell = rng.uniform(-0.5, 0.5, base.shape) * space.resolution(parents[0])
+    donors = base + _SCALING_FACTOR * (first - second)
+    from_donor = mut_binomial(count, dimension, _CROSSOVER_RATE, at_least_once=True, random_state=rng)
+    children = np.where(from_donor, donors, parents[np.arange(count) % len(parents)]) + within_cell
+
+    bounds, rate = (np.zeros(dimension), np.ones(dimension)), min(1 / dimension, 0.5)
+    indices, rates = np.full(count, _DISTRIBUTION_INDEX), np.full(count, rate)
+    children = mut_pm(children.clip(0, 1), *bounds, indices, rates, at_least_once=False, random_state=rng)
+    # Choices have no order, so a mutation may reach any of them.
+    redrawn = [isinstance(variable, Choice) for variable in space.variables] & (rng.random(base.shape) < rate)
+    return space.snap(np.where(redrawn, rng.random(base.shape), children))
+
+
+def log_euclidean_eim(mean: Array, deviation: Array, front: Array) -> Array:
+    """Of (n, m) predictions: ln minⱼ ‖EIM[j]‖, where EIM[j, i] is objective i's EI over front[j, i]."""
+    matrix = gp.log_expected_improvement(mean[:, None, :], deviation[:, None, :], front)[0]
+    criterion: Array = logsumexp(2 * matrix, axis=2).min(axis=1) / 2
+    return criterion
+
+
+def log_feasibility(mean: Array, deviation: Array) -> Array:
+    """For each of the (n, k) predictions, ln of the probability that all constraints are met."""
+    total: Array = gp.log_probability_below(mean, deviation)[0].sum(axis=1)
+    return total
