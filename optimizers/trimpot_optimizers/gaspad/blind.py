@@ -16,6 +16,7 @@ from trimpot_optimizers.space import Array
 Feature = tuple[int, int]
 
 _PATIENCE = 3  # features that may fail to help before the search ends: some help only together
+_MOST_AXES = 500  # there are d²/2 candidates, and each choice of a variable is an axis
 
 
 def basis(x: Array, features: Sequence[Feature]) -> Array:
@@ -29,6 +30,8 @@ def basis(x: Array, features: Sequence[Feature]) -> Array:
 def select_features(ordinary: gp.Posterior) -> list[Feature]:
     """Steps 2 and 3: adds the most promising feature for as long as the leave-one-out error falls."""
     x = ordinary.x
+    if x.shape[1] > _MOST_AXES:
+        return []
     linear, promise = _linear(x), _prior_variances(ordinary)
     # residual·y is the whitened residual of the trend, so each new feature is one more projection.
     residual = _without(solve(ordinary.lower, np.eye(len(x))), solve(ordinary.lower, np.ones(len(x))))
