@@ -1,6 +1,7 @@
 """Text files, however an editor saved them."""
 
 import codecs
+import logging
 from pathlib import Path
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
@@ -11,9 +12,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+
+_log = logging.getLogger("trimpot")
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def read_text(path: Path, max_bytes: int, warn_of_guess: bool = True) -> str:
     """The file's text with plain newlines. Raises ValueError, with the path and the cause."""
     try:
         with path.open("rb") as file:
@@ -23,20 +27,25 @@ def read_text(path: Path, max_bytes: int) -> str:
     if len(data) > max_bytes:
         raise ValueError(f"{path} is larger than the limit of {max_bytes:,} bytes")
     try:
-        return decode(data)
+        text = decode(data)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+    if warn_of_guess and _encoding(data) == "utf-8" and "\ufffd" in data.decode(errors="replace"):
+        _log.warning(
+            "trimpot: %s is not UTF-8, and was read as Windows-1252; if that is wrong, save it as UTF-8", path
+        )
+    return text
 
 
 def decode(data: bytes) -> str:
-    """Reads UTF-8, -16 and -32, with or without a byte-order mark, and else Windows-1252."""
+    """Reads UTF-8, -16 and -32, with or without a byte-order mark, and bytes that are not UTF-8 as Windows-1252."""
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "strict")
     except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise ValueError(f"the text is not valid {encoding.upper()}; save it again as UTF-8") from None
-        text = data.decode("cp1252", errors="replace")
+        raise ValueError(f"the text is not valid {encoding.upper()}; save it again as UTF-8") from None
+    if not text.isascii():
+        text = text.translate(_STRAY_BYTES)
     if "\0" in text:
         raise ValueError("this is not a text file")
     # Joined files carry a mark in the middle, and DOS tools end with Ctrl-Z.

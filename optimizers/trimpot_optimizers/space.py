@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from trimpot_notation.tables import suggest
+from trimpot_notation.tables import suggest, to_number
 
 Array = NDArray[np.float64]
 Value = float | int | str
@@ -51,15 +51,18 @@ class Range:
 
     def read(self, value: Value) -> Value:
         """A value from outside, in this variable's type. It may lie off the grid or the range."""
-        if isinstance(value, str) or not math.isfinite(value):
-            raise ValueError(f"must be a finite number, not {value!r:.60}")
-        return int(value) if self.is_integer and float(value).is_integer() else float(value)
+        number = to_number(value)
+        return int(number) if self.is_integer and number.is_integer() else number
 
     def nearest(self, value: float) -> Value:
         if self.step is not None:
             return self._grid_value(min(max(round((value - self.min) / self.step), 0), int(self.size) - 1))
         rounded = float(f"{value:.{_DIGITS}g}") if self.log else round(value, self._decimals)
         return float(min(max(rounded, self.min), self.max)) + 0.0  # adding zero turns -0.0 into 0.0
+
+    def first_value(self) -> Value:
+        middle = math.sqrt(self.min * self.max) if self.log else (self.min + self.max) / 2
+        return self.nearest(middle if self.start is None else self.start)
 
     def decode(self, position: float) -> Value:
         low, high = self._edges
@@ -123,6 +126,9 @@ class Choice:
         if value not in self.choices:
             raise ValueError(f"{value!r:.60} is not a choice; {suggest(str(value), map(str, self.choices))}")
         return self.choices[self.choices.index(value)]
+
+    def first_value(self) -> Value:
+        return self.choices[0] if self.start is None else self.read(self.start)
 
     def decode(self, position: float) -> Value:
         return self.choices[min(int(position * self.size), len(self.choices) - 1)]
@@ -210,12 +216,8 @@ class Space:
         return design
 
     def start(self) -> dict[str, Value]:
-        """The user's start values, and the middle of the range where there is none."""
-        design = self.decode(np.full(self.dimension, 0.5))
-        for each in self.variables:
-            if each.start is not None:
-                design[each.name] = each.nearest(float(each.start)) if isinstance(each, Range) else each.start
-        return design
+        """The user's start values, and where there is none the middle of a range or the first choice."""
+        return {variable.name: variable.first_value() for variable in self.variables}
 
     def designs(self) -> Iterator[dict[str, Value]]:
         """Every design of a finite space."""

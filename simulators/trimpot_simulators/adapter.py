@@ -43,7 +43,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Unless it is a failure, `metrics` holds all of the setup's, with NaN where one could not be measured."""
+    """Unless it is a failure, `metrics` starts with all of the setup's, NaN where not measured."""
 
     metrics: Mapping[str, float] = field(default_factory=dict)
     sensitivities: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # change per one sigma

@@ -113,7 +113,7 @@ def test_a_queued_design_is_snapped_comes_next_and_must_be_paid_for(client):
     session.ask()
     queued = session.add({"a": 0.1234567890123456, "n": 3.2})
     assert (queued.state, queued.params) == ("waiting", {"a": 0.1234567890123456, "n": 3})
-    assert session.add({"a": 0.1234567890123456, "n": 3}).id == queued.id
+    assert session.add({"a": "123.4567890123456m", "n": "3"}).id == queued.id
     assert [trial.id for trial in session.ask(5)] == [queued.id]
     for design, message in [({"a": 0.5, "n": 3}, "raise it with update"), ({"a": 5, "n": 3}, "outside its range")]:
         with pytest.raises(trimpot.Error, match=message):

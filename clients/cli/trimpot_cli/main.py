@@ -67,7 +67,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console without Ω still gets its table
-    logging.getLogger("trimpot").addHandler(_Notes())
+    logging.getLogger("trimpot").handlers = [_Notes()]
     try:
         app(prog_name="trimpot")
     except trimpot.Error as error:

@@ -10,6 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import trimpot
+from trimpot_optimizers.validation import MAX_NAME_LENGTH
+from trimpot_proto.wire import MAX_METRICS
 from trimpot_simulators.adapter import Job, Outcome, Simulator, ToolFaultError
 
 _THIS_MACHINE = f"worker@{socket.gethostname()[:100]}"
@@ -119,12 +121,7 @@ class Worker:
         if len(task.outcomes) < len(task.trial.corners):
             self._session.release(task.trial)
             return
-        results = {
-            corner: trimpot.Result(
-                metrics=each.metrics, sensitivities=each.sensitivities, failure=each.failure, runs=each.runs
-            )
-            for corner, each in task.outcomes.items()
-        }
+        results = {corner: _result(outcome) for corner, outcome in task.outcomes.items()}
         try:
             self._session.tell(task.trial, corners=results)
         except trimpot.Error as error:
@@ -134,6 +131,17 @@ class Worker:
                 self._session.release(task.trial)
             raise
         self._on_told(task.trial, task.outcomes)
+
+
+def _result(outcome: Outcome) -> trimpot.Result:
+    """A deck that prints every node must not get its result refused. The study's own metrics come first."""
+    names = [name for name in outcome.metrics if len(name) <= MAX_NAME_LENGTH][:MAX_METRICS]
+    return trimpot.Result(
+        metrics={name: outcome.metrics[name] for name in names},
+        sensitivities={name: outcome.sensitivities[name] for name in names if name in outcome.sensitivities},
+        failure=outcome.failure,
+        runs=outcome.runs,
+    )
 
 
 def _reclaim_orphans(session: trimpot.Session) -> None:

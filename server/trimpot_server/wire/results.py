@@ -8,11 +8,10 @@ from google.protobuf import struct_pb2
 from trimpot_optimizers.trial import CornerResult
 from trimpot_optimizers.validation import check_name
 from trimpot_proto import optimizer_pb2 as pb
-from trimpot_proto.wire import to_values
+from trimpot_proto.wire import MAX_METRICS, to_values
 from trimpot_server.reports import Report
 from trimpot_server.wire.studies import values_from_wire
 
-MAX_METRICS = 1000
 MAX_VARIATIONS = 10_000
 _FAILURE_LENGTH = 2000  # a longer one is cut, not refused: the result matters more than the log
 

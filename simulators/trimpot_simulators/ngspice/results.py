@@ -35,7 +35,8 @@ def read_solves(
             values, reasons = _measure(folder, index, bench, measures)
             printed, mistrusted = _read_printed(log, bench.script)
             reasons = mistrusted | reasons
-            outcomes.append(_collect(printed, values, reasons, metrics, finished.errors))
+            declared = [*(name for name, analysis in bench.script.results.items() if analysis), *measures]
+            outcomes.append(_collect(printed, values, reasons, metrics, declared, finished.errors))
     return outcomes or [Outcome(failure=stop_reason(finished))]
 
 
@@ -107,9 +108,10 @@ def _collect(
     measured: Mapping[str, float],
     reasons: Mapping[str, str],
     required: Sequence[str],
+    declared: Sequence[str],
     errors: str,
 ) -> Outcome:
-    """Under the study's spelling of each name. Others are kept where they have a value."""
+    """Under the study's spelling of each name. Others are kept too, so that a later spec can use them."""
     found = {name: value for name, value in printed.items() if name not in reasons}
     found |= {name.lower(): value for name, value in measured.items()}
     metrics = {name: found.get(name.lower(), math.nan) for name in required}
@@ -119,8 +121,11 @@ def _collect(
         if math.isnan(value)
     }
     taken = {name.lower() for name in required}
-    spelling = {name.lower(): name for name in measured}
-    extras = {spelling.get(k, k): v for k, v in found.items() if k not in taken and not math.isnan(v)}
+    spelling = {name.lower(): name for name in declared}
+    others = dict.fromkeys(spelling, math.nan) | {
+        name: value for name, value in found.items() if not math.isnan(value)
+    }
+    extras = {spelling.get(name, name): value for name, value in others.items() if name not in taken}
     return Outcome(metrics | extras, unmeasured=unmeasured)
 
 

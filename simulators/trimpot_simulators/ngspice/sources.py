@@ -134,7 +134,7 @@ class Sources:
 
     def _read(self, path: Path) -> str:
         try:
-            text = read_text(path, MAX_BYTES)
+            text = read_text(path, MAX_BYTES, warn_of_guess=False)  # model files have stray bytes in comments
         except ValueError as error:
             raise SetupError(f"simulator.netlist: {error}") from None
         self._bytes_left -= len(text)

@@ -151,3 +151,9 @@ def test_numpy_scalars_in_a_study(client):
     changes = {"budget": np.float32(8), "seed": np.int64(4), "corners": {"temp": list(np.array([-40, 85]))}}
     study = client.create_session(STUDY | changes | variable(min=np.int32(1), max=np.float64(2))).study()
     assert (study["budget"], study["seed"], list(study["corners"])) == (8, 4, ["temp=-40", "temp=85"])
+
+
+def test_a_guessed_code_page_is_said_aloud_and_spoils_no_other_letter(tmp_path, caplog):
+    path = saved(tmp_path, 'name = "Größe"\n'.encode() + TEXT.encode("cp1252"))
+    assert read_study(path).study.name == "Größe"
+    assert "read as Windows-1252" in caplog.text

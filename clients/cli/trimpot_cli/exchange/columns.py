@@ -1,6 +1,7 @@
 """What the columns of a CSV file are called."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -72,5 +73,10 @@ def _prefix(kind: str) -> str:
     return f"{kind}."
 
 
+def folded(text: str) -> str:
+    """Equal for texts that differ in letter case, or in how their accents are stored."""
+    return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
 def _loosely(name: str) -> str:
-    return re.sub(r"[\s_-]+", "_", name.casefold())
+    return re.sub(r"[\s_-]+", "_", folded(name))

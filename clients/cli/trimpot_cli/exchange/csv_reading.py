@@ -6,7 +6,7 @@ from typing import Any
 
 import trimpot
 from trimpot_cli.exchange.cells import NOT_MEASURED, Notation
-from trimpot_cli.exchange.columns import Column, Titles
+from trimpot_cli.exchange.columns import Column, Titles, folded
 from trimpot_cli.exchange.sheets import Sheet, read_sheet
 from trimpot_notation.tables import suggest
 
@@ -14,7 +14,7 @@ _log = logging.getLogger("trimpot")
 
 
 def read(text: str, study: Mapping[str, Any]) -> list[dict[str, Any]]:
-    sheet = read_sheet(text, Titles(study), list(study["variables"]))
+    sheet = read_sheet(text, Titles(study), study["variables"])
     reader = _RowReader(sheet, study)
     entries: list[dict[str, Any]] = []
     for number, cells in sheet.rows.items():
@@ -170,5 +170,5 @@ def _spelt(what: str, typed: str, names: Iterable[str]) -> str:
 
 def _is_same(first: object, second: object) -> bool:
     if isinstance(first, str) and isinstance(second, str):
-        return first.casefold().strip() == second.casefold()
+        return folded(first) == folded(second)
     return first == second

@@ -3,8 +3,8 @@
 import csv
 import io
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from trimpot_cli.exchange.columns import Column, Titles
 from trimpot_cli.exchange.formulas import restored
@@ -23,7 +23,7 @@ class Sheet:
     rows: dict[int, list[str]]  # by the number that a spreadsheet shows
 
 
-def read_sheet(text: str, titles: Titles, variables: Sequence[str]) -> Sheet:
+def read_sheet(text: str, titles: Titles, variables: Mapping[str, Mapping[str, object]]) -> Sheet:
     """The header is the row that names most of the variables. Raises ValueError."""
     found, delimiter, header_number = max(
         (_best_header(text, delimiter, titles) for delimiter in _DELIMITERS), key=lambda each: len(each[0])
@@ -43,7 +43,21 @@ def read_sheet(text: str, titles: Titles, variables: Sequence[str]) -> Sheet:
             raise ValueError(f"row {header_number}: {seen[key]!r} and {title!r} are the same column; remove one")
         if column:
             seen[column.kind, column.name, column.variation] = title
-    return Sheet(delimiter, header, columns, rows)
+    sheet = Sheet(delimiter, header, columns, rows)
+    return sheet if all("choices" in each for each in variables.values()) else _with_units_row(sheet)
+
+
+def _with_units_row(sheet: Sheet) -> Sheet:
+    """A first row without a single digit holds no design, but the units of the columns."""
+    number, cells = next(iter(sheet.rows.items()), (0, []))
+    if not cells or any(letter.isdigit() for cell in cells for letter in cell):
+        return sheet
+    units = itertools.chain((cell.strip("()[] ") for cell in cells), itertools.repeat(""))
+    columns = [
+        column and replace(column, unit=unit or column.unit)
+        for column, unit in zip(sheet.columns, units, strict=False)
+    ]
+    return replace(sheet, columns=columns, rows={key: row for key, row in sheet.rows.items() if key != number})
 
 
 def _best_header(text: str, delimiter: str, titles: Titles) -> tuple[set[str], str, int]:

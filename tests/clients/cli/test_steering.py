@@ -1,0 +1,65 @@
+"""The commands that look at a session or change it."""
+
+import re
+
+import pytest
+
+
+@pytest.fixture
+def session(served, client):
+    assert served("create", "study.toml").out == "divider\n"
+    return client.session("divider")
+
+
+def test_update_by_options(served, session):
+    changes = ["--budget", "1k", "--set", "constraints.vout.min=600m", "--unset", "constraints.vout.max"]
+    changes += ["--set", "objectives.vout=maximize", "--set", "variables.rtop.log=false", "--set", "algorithm=auto"]
+    assert "constraints.vout.min: 0.5 → 0.6" in served("update", "divider", *changes).out
+    study = session.study()
+    assert (study["budget"], study["constraints"], study["algorithm"]) == (1000, {"vout": {"min": 0.6}}, "auto")
+    assert (list(study["objectives"]), study["variables"]["rtop"]) == (["power", "vout"], {"min": 1e3, "max": 1e5})
+    served("update", "divider", "--unset", "objectives.power")
+    assert session.study()["objectives"] == {"vout": "maximize"}
+    for wrong, message in [
+        ([], "nothing to change"),
+        (["--unset", "constraints.pm"], "no such key"),
+        (["--set", "x"], "NAME=VALUE"),
+    ]:
+        assert message in served("update", "divider", *wrong).err
+
+
+def test_add_then_refine_from_a_changed_trial(served, session):
+    design = ["-p", "rtop=10k", "-p", "rbottom=10 kΩ"]
+    assert served("add", "divider", *design, "-m", "power=200u", "-m", "vout=1").out == "Trial 1 is completed.\n"
+    assert served("refine", "study.toml", "--trial", 1, "-p", "rtop=12k", "--improve", "power").code == 0
+    assert served("best", "--refined").out == "No design beats the one being refined yet.\n"
+    assert served("work", "study.toml").code == 0
+    assert session.trial(2).params == {"rtop": 12e3, "rbottom": 10e3}
+    assert served("best", "--refined", "--json").json["best"][0]["metrics"]["power"] < 4 / 22e3
+
+
+def test_a_front_is_listed_and_its_most_balanced_design_written(served, session, folder):
+    session.update(objectives={"power": "minimize", "vout": "maximize"})
+    for top, power, vout in [(1e3, 1e-4, 0.5), (2e3, 2e-4, 1.3), (3e3, 9e-4, 1.4), (4e3, 9e-4, 1.0)]:
+        session.add({"rtop": top, "rbottom": 5e3}, {"power": power, "vout": vout})
+    shown = served("best", "study.toml", "-o", "chosen.cir").out
+    assert "3 designs meet the spec" in shown
+    assert "The most balanced is trial 2" in shown
+    assert re.search(r"rtop=(2k|2000)\b", (folder / "chosen.cir").read_text())
+
+
+def test_status_shows_open_trials_and_failures_as_plain_text(served, session):
+    failed, _ = session.ask(2, worker="farm-7")
+    session.fail(failed, "[bold]no[/] convergence\x1b[2J\n:smile:")
+    shown = served("status", "divider").out
+    assert "[bold]no[/] convergence [2J :smile:" in shown
+    assert re.search(r"2 +running +full +farm-7", shown)
+    assert re.search(r"divider +random +1 of 12 +0 +1 +1", served("status").out)
+    assert served("status", "study.toml", "--json").json["failed_trials"] == 1
+    assert served("best", "--json").json["closest"]["metrics"] == {"power": None, "vout": None}
+
+
+def test_delete(served, session, client):
+    assert served("delete", "divider", "--yes").code == 0
+    assert client.sessions() == []
+    assert "no sessions yet" in served("best").err
