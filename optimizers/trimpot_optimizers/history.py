@@ -45,6 +45,7 @@ class History:
         self._committed = Fraction()  # exact, so that the order of recording cannot change it
         self._designs: dict[tuple[Value, ...], _Design] = {}
         self._params_by_point: dict[bytes, Params] = {}
+        self._last_decoded: tuple[bytes, Params] = b"", {}
         self._grid_designs_taken: set[tuple[Value, ...]] = set()
         self._levels = [_Level() for _ in study.fidelities]
         self._scaler = Scaler(study)
@@ -80,7 +81,12 @@ class History:
 
     def params_at(self, x: Array) -> Params:
         """The design that proposing `x` would ask for. A point from the history gives its own, exactly."""
-        return self._params_by_point.get(x.tobytes()) or self.space.decode(x)
+        point = x.tobytes()
+        if known := self._params_by_point.get(point):
+            return known
+        if point != self._last_decoded[0]:  # a proposal is looked up several times on its way to a trial
+            self._last_decoded = point, self.space.decode(x)
+        return self._last_decoded[1]
 
     def is_new(self, x: Array, fidelity: int = -1) -> bool:
         """Whether proposing `x` would simulate anything."""
@@ -114,7 +120,8 @@ class History:
 
     def record(self, trial: Trial) -> None:
         """Takes a new trial, open or finished, or the result of an open one."""
-        if trial.id not in self.trials:
+        is_new = trial.id not in self.trials
+        if is_new:
             self._committed += Fraction(trial.cost)
         self.trials[trial.id] = trial
         design = self._designs.setdefault(self.space.key(trial.params), _Design())
@@ -123,7 +130,8 @@ class History:
         for corner in trial.corners:
             if design.results.get((group, corner)) is None:
                 design.results[group, corner] = (trial.results or {}).get(corner)
-        self._index(trial.params)
+        if is_new:
+            self._index(trial.params)
         if trial.is_open:
             self.open_trials[trial.id] = trial
             return
