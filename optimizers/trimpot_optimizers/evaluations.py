@@ -23,7 +23,7 @@ class Evaluations:
     A study without objectives gets one: its largest constraint value, so that the least margin grows.
     """
 
-    trial_ids: NDArray[np.int_]  # (n,) the trial that completed each
+    trial_ids: NDArray[np.int_]  # (n,) the trial that stands for each
     x: Array  # (n, d)
     objectives: Array  # (n, m), m ≥ 1: lower is better
     constraints: Array  # (n, k): met at or below zero; a column for each bound, then one for the yield

@@ -20,6 +20,7 @@ class _Design:
     results: dict[tuple[int, str], CornerResult | None] = field(default_factory=dict)
     rows: dict[int, int] = field(default_factory=dict)  # by fidelity: its row in the evaluations
     trial_ids: dict[int, int] = field(default_factory=dict)  # by result group: the latest
+    last_finished: dict[int, int] = field(default_factory=dict)  # by fidelity: a trial's id
 
 
 @dataclass
@@ -136,6 +137,7 @@ class History:
             self.open_trials[trial.id] = trial
             return
         self.open_trials.pop(trial.id, None)
+        design.last_finished[trial.fidelity] = trial.id
         if trial.simulated:
             self._designs.setdefault(self.space.key(trial.simulated), design)
         if self.space.contains(trial.params):
@@ -162,7 +164,8 @@ class History:
             if fidelity in design.rows or len(results) < len(self.study.fidelities[fidelity].corners):
                 continue
             design.rows[fidelity] = len(level.rows)
-            level.trial_ids.append(trial.id)
+            # A cheap trial may bring the last corner, but the design is reported under one of this fidelity.
+            level.trial_ids.append(design.last_finished.get(fidelity, trial.id))
             level.points.append(x)
             level.assessments.append(assess(self.study, results))
             level.rows.append(self._scaler.row(level.assessments[-1]))

@@ -3,7 +3,9 @@
 It answers with one line of JSON, and stops at the first line or the end of its input: it never outlives its parent.
 """
 
+import contextlib
 import json
+import os
 import secrets
 import sys
 
@@ -18,8 +20,9 @@ def main() -> None:
     except StartupError as error:
         print(json.dumps({"error": str(error)}))
         return
-    with server:
-        print(json.dumps({"address": str(server.grpc_address), "token": token}), flush=True)
+    with server, contextlib.suppress(BrokenPipeError):
+        greeting = json.dumps({"address": str(server.grpc_address), "token": token})
+        os.write(sys.stdout.fileno(), f"{greeting}\n".encode())  # unbuffered: the parent may be gone already
         sys.stdin.readline()
 
 

@@ -32,7 +32,7 @@ class Guard:
             self.check_token(headers.get("authorization", ""))
             return
         host, origin = headers.get("host", ""), headers.get("origin")
-        if not _is_own_name(host):
+        if host and not _is_own_name(host):  # an old script may send none, but a browser always does
             raise Refusal(
                 Code.PERMISSION_DENIED,
                 f"Host {host!r:.100} is not this machine; use its address, or give the server a token",

@@ -209,6 +209,22 @@ def test_a_corner_that_a_cheaper_fidelity_ran_alike_is_left_out(api, quick_setti
     assert (best["id"], best["outcome"]["metrics"]["power"]) == ("2", 1 if quick_settings else 9)
 
 
+def test_the_best_is_the_full_trial_even_if_its_cheap_corner_comes_last(api):
+    api.create(corners=CORNERS, fidelities=FIDELITIES)
+    design = {"a": 0.5, "n": 4}
+    api.AddTrials(trials=[{"params": design, "fidelity": "quick"}, {"params": design}])
+    quick, full = api.ask(count=2)
+    api.tell(full, corners={name: {"metrics": {"power": 2, "gain": 5}} for name in ("slow", "fast")})
+    assert api.Best()["trials"] == []
+    api.tell(quick, metrics=GOOD)
+    (best,) = api.Best()["trials"]
+    assert (best["fidelity"], best["outcome"]["metrics"]["power"], len(best["outcome"]["corners"])) == (
+        "full",
+        2,
+        3,
+    )
+
+
 def test_the_server_finds_each_worst_corner(api):
     api.create(corners=CORNERS, constraints={"gain": {"min": 3}, "pm": {"min": 60, "max": 90}})
     (trial,) = api.ask()

@@ -4,6 +4,7 @@ import http.client
 import json
 import logging
 import random
+import re
 import ssl
 import threading
 import time
@@ -27,6 +28,7 @@ _OUTAGE_SECONDS = 3600.0
 _LONGEST_PAUSE_SECONDS = 2.0
 # Our server never answers "unknown" or "canceled"; gRPC does, when a connection breaks in mid-call.
 _PASSING = {"unavailable", "deadline_exceeded", "unknown", "canceled"}
+_GRPC_PREAMBLE = re.compile(r"^failed to connect to all addresses; last error: \w+: \S+: ")
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 _log = logging.getLogger("trimpot")
@@ -131,9 +133,7 @@ class _Grpc:
         try:
             response: Message = self._methods[method](request, timeout=seconds, metadata=self._metadata)
         except grpc.RpcError as error:
-            details = error.details() or ""
-            if details.startswith("failed to connect"):
-                details = details.rpartition(": ")[2]
+            details = _GRPC_PREAMBLE.sub("", error.details() or "")
             raise Error(details, error.code().name.lower().replace("cancelled", "canceled")) from None
         except ValueError:  # another thread closed the channel
             raise Error("the client is closed", "canceled") from None

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,6 +36,7 @@ class Store:
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._migrate()
+            self._use_write_ahead_log()  # this writes to the file, which first had to prove to be ours
         except (OSError, sa.exc.DBAPIError) as error:
             self.close()
             cause = error.strerror if isinstance(error, OSError) else error.orig
@@ -71,9 +73,18 @@ class Store:
                 raise StartupError(f"{self.path} has format {current}, from a newer Trimpot; upgrade Trimpot")
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
-        # Only now, since the mode is written into the file, which had to prove to be ours.
-        with self._engine.connect() as connection:
-            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+
+    def _use_write_ahead_log(self) -> None:
+        deadline = time.monotonic() + _BUSY_SECONDS
+        while True:
+            try:
+                with self._engine.connect() as connection:
+                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+                return
+            except sa.exc.OperationalError as error:  # this pragma does not wait for another process by itself
+                if "locked" not in str(error.orig) or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
 
 
 def _path_of(location: str) -> Path:

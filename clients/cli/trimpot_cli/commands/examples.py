@@ -1,5 +1,6 @@
 """example."""
 
+import itertools
 import shutil
 from pathlib import Path
 from typing import Annotated
@@ -22,8 +23,7 @@ def example(
     """Copy an example circuit, to run it or to start from it."""
     studies = {path.parent.name: path for path in sorted(_EXAMPLES.glob("*/study.toml"))}
     if name is None:
-        titles = {name: path.read_text("utf-8").partition("\n")[0].lstrip("# ") for name, path in studies.items()}
-        print_table(["example", ""], titles.items())
+        print_table(["example", ""], [[name, _summary(path)] for name, path in studies.items()])
         return
     if name not in studies:
         raise trimpot.Error(f"there is no example {name!r}; {suggest(name, studies)}")
@@ -36,3 +36,9 @@ def example(
         if not (folder / "models" / model.name).exists():
             shutil.copyfile(model, folder / "models" / model.name)
     say(f"Now try: trimpot run {folder / name / 'study.toml'}")
+
+
+def _summary(study: Path) -> str:
+    """The first paragraph of its opening comment."""
+    lines = itertools.takewhile(lambda line: line.startswith("# "), study.read_text("utf-8").splitlines())
+    return " ".join(line.removeprefix("# ") for line in lines)
