@@ -8,7 +8,7 @@ from pydantic import Field
 from trimpot_optimizers.algorithm import Algorithm, Proposal, State, Wait
 from trimpot_optimizers.history import History
 from trimpot_optimizers.mfbo.acquisition import WeightedImprovement, predicted_feasibility
-from trimpot_optimizers.mfbo.fidelity import select_fidelity
+from trimpot_optimizers.mfbo.fidelity import is_overdue, select_fidelity
 from trimpot_optimizers.mfbo.levels import Fit, build_failures, build_levels
 from trimpot_optimizers.mfbo.multistart import climb, scatter
 from trimpot_optimizers.mfbo.options import MfboOptions
@@ -18,6 +18,7 @@ from trimpot_optimizers.space import Array
 from trimpot_optimizers.study import Study
 
 _CLIMBERS = 4
+_CHECK_CANDIDATES = 200
 
 
 class MfboState(State):
@@ -46,6 +47,10 @@ class Mfbo(Algorithm[MfboOptions, MfboState]):
         # Step 3: the multi-fidelity model.
         levels, failures = build_levels(history, state.fits), build_failures(history, state.failures)
 
+        # Eq. 12 alone could stay at a cheap fidelity for ever.
+        if is_overdue(history) and (check := _check(history, WeightedImprovement(levels[-1], failures))):
+            return check
+
         # Step 4: starting points.
         scattered = scatter(history.space, levels[0].leader, levels[-1].leader, rng)
 
@@ -70,3 +75,12 @@ class Mfbo(Algorithm[MfboOptions, MfboState]):
         found = np.vstack([climb(space, acquisition.with_gradient, starts), starts])
         scores = np.concatenate([acquisition(space.features(found)), scores])
         return np.vstack([found, scattered])[np.argsort(-scores, kind="stable")]
+
+
+def _check(history: History, acquisition: WeightedImprovement) -> Proposal | None:
+    """The most promising of the latest designs that only cheaper fidelities have run."""
+    cheap = (history.evaluations(low).x[-_CHECK_CANDIDATES:] for low in range(history.study.last_fidelity))
+    unchecked = np.array([x for points in cheap for x in points if history.is_new(x)])
+    if not len(unchecked):
+        return None
+    return Proposal(unchecked[np.argmax(acquisition(history.space.features(unchecked)))], origin="check")

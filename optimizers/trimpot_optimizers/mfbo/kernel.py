@@ -1,7 +1,7 @@
 """The nonlinear fusion kernel, eq. 9."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,7 +22,8 @@ class FusionKernel:
 
     @property
     def prior(self) -> HyperPrior:
-        lengths = HyperPrior.lengths(self.dimension)
+        # Narrower than usual, since two lengths for each variable are learnt from the fewest results.
+        lengths = replace(HyperPrior.lengths(self.dimension), spread=np.full(self.dimension, 0.75))
         return lengths + HyperPrior.lengths(1) + lengths + HyperPrior.alike(1, 0.0, 3.0, -14.0, 14.0)
 
     def variance(self, theta: Array) -> float:

@@ -29,5 +29,6 @@ def _gaps(evaluations: Evaluations) -> Array:
 
 
 def _width(gaps: Array) -> float:
+    """About the range of evenly spread values, even when most of them are wild."""
     sizes = np.abs(gaps[np.abs(gaps) > 0][:_EARLY_ROWS])
-    return max(float(np.quantile(sizes, 0.25, method="lower")), 1e-100) if len(sizes) else 0.0
+    return max(4 * float(np.quantile(sizes, 0.25, method="lower")), 1e-100) if len(sizes) else 0.0
