@@ -76,14 +76,16 @@ def refined_trials(history: History, refinement: Refinement) -> list[Trial]:
     task = _task(history, refinement) if _is_simulated(history, refinement.start) else None
     if task is None:
         return []
-    evaluations, buffer = history.evaluations(), Buffer.read(history)
+    evaluations = history.evaluations()
+    feasible = np.flatnonzero(evaluations.feasible)
+    buffer = Buffer.read(history, feasible)
     excesses = buffer.excesses(task.improve + task.hold)
     is_better = (excesses[:, : len(task.improve)] < 0).any(axis=1)
-    rows = np.flatnonzero(evaluations.feasible & (excesses <= 0).all(axis=1) & is_better)
+    rows = np.flatnonzero((excesses <= 0).all(axis=1) & is_better)
     rows = rows[np.sort(np.unique(excesses[rows], axis=0, return_index=True)[1])]
     rows = rows[ranking.rank(excesses[rows], excesses[rows]) == 0]
     best_first = rows[np.argsort(-gains(buffer, task.improve)[rows].sum(axis=1), kind="stable")]
-    return [history.trials[number] for number in evaluations.trial_ids[best_first].tolist()]
+    return [history.trials[number] for number in evaluations.trial_ids[feasible[best_first]].tolist()]
 
 
 def _is_simulated(history: History, design: Params) -> bool:

@@ -9,6 +9,7 @@ from trimpot_optimizers.study import Study
 
 ALGORITHMS = {
     "gaspad": "trimpot_optimizers.gaspad.algorithm:Gaspad",
+    "inform": "trimpot_optimizers.inform.algorithm:Inform",
     "mfbo": "trimpot_optimizers.mfbo.algorithm:Mfbo",
     "random": "trimpot_optimizers.quasirandom:QuasiRandom",
     "rasnil": "trimpot_optimizers.rasnil.algorithm:Rasnil",

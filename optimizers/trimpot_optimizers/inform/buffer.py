@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from trimpot_optimizers.assessment import Assessment
@@ -37,9 +38,9 @@ class Buffer:
         return cls(study, worst.clip(-_LARGEST, _LARGEST))
 
     @classmethod
-    def read(cls, history: History) -> "Buffer":
-        """Row for row with `history.evaluations()`."""
-        trials = (history.trials[number] for number in history.evaluations().trial_ids.tolist())
+    def read(cls, history: History, rows: NDArray[np.int_]) -> "Buffer":
+        """Those rows of `history.evaluations()`."""
+        trials = (history.trials[number] for number in history.evaluations().trial_ids[rows].tolist())
         last = history.study.last_fidelity
         return cls.of(history.study, [history.assessment(replace(trial, fidelity=last)) for trial in trials])
 
