@@ -20,14 +20,17 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="few seeds and small budgets")
     parser.add_argument("--only", default="", help="only the cases whose name holds this text")
     parser.add_argument("--fresh", action="store_true", help="forget the runs of earlier calls")
+    parser.add_argument("--cached", action="store_true", help="auto: run nothing, and list the missing runs")
     arguments = parser.parse_args()
+    if arguments.cached and arguments.name != "auto":
+        parser.error("--cached is for auto alone")
     for name in NAMES if arguments.name == "all" else [arguments.name]:
         folder = HERE.parent / "build" / "benchmarks" / (f"{name}-quick" if arguments.quick else name)
         if arguments.fresh:
             shutil.rmtree(folder, ignore_errors=True)
         module = importlib.import_module(f"benchmarks.bench_{name}")
         with threadpoolctl.threadpool_limits(1):
-            print(module.report(Bench(folder, arguments.quick, arguments.only)), flush=True)
+            print(module.report(Bench(folder, arguments.quick, arguments.only, arguments.cached)), flush=True)
 
 
 if __name__ == "__main__":

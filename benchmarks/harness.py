@@ -55,6 +55,7 @@ class Bench:
     folder: Path
     quick: bool  # fewer seeds and smaller budgets: shows that it runs, proves nothing
     only: str = ""
+    cached: bool = False  # report from finished runs alone
 
     def wants(self, case: str) -> bool:
         return self.only in case

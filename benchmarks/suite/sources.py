@@ -33,6 +33,7 @@ class Problem:
     open: Callable[[], AbstractContextManager[Simulate]]
     behaviour: Callable[[], object]  # JSON data that changes when the simulation does
     box: Box = field(default_factory=dict)  # for the hypervolume of several objectives
+    is_circuit: bool = False  # on ngspice
     held_out: bool = False
 
     @property
@@ -57,9 +58,8 @@ def from_file(path: Path, budget: float | None = None, box: Box | None = None, *
     study = replace(project.study, algorithm="auto", options={}, budget=budget or project.study.budget, **changes)
     table = dict(project.file.simulator or {})
     netlist = path.parent / str(table.pop("netlist"))
-    return Problem(
-        study, partial(_circuit, replace(project, study=study)), lambda: [table, statements(netlist)], box or {}
-    )
+    simulator = partial(_circuit, replace(project, study=study))
+    return Problem(study, simulator, lambda: [table, statements(netlist)], box or {}, is_circuit=True)
 
 
 def from_formula(study: Study, simulate: Simulate, box: Box | None = None) -> Problem:

@@ -1,0 +1,66 @@
+"""Turns runs into figures. A score is minimized, and is infinite until a design is feasible."""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+from statistics import median
+
+from benchmarks.fronts import Box, hypervolume
+from trimpot_optimizers.assessment import assess
+from trimpot_optimizers.history import History
+
+# (cost so far, score) at each improvement
+Curve = Sequence[tuple[float, float]]
+
+
+def curve_of(history: History, box: Box) -> Curve:
+    """The score is the one objective, negated if maximized, or with a box minus the hypervolume.
+
+    Only designs that are feasible at every corner of the last fidelity count, and all trials are paid for.
+    """
+    study, evaluations = history.study, history.evaluations()
+    spent = dict(zip(history.trials, accumulate(trial.cost for trial in history.trials.values()), strict=True))
+    points, scores = [], []
+    for number in sorted(evaluations.trial_ids[evaluations.feasible].tolist()):
+        goals = assess(study, history.results(history.trials[number].params)).goals
+        points.append({case.spec.metric: case.value for case in goals})
+        scores.append((spent[number], -hypervolume(points, box) if box else goals[0].spec.excess(goals[0].value)))
+    return improvements(scores)
+
+
+def improvements(scores: Curve) -> Curve:
+    """To five digits: a gain in the sixth is of no use to a designer."""
+    steps: list[tuple[float, float]] = []
+    for cost, score in scores:
+        if (rounded := float(f"{score:.5g}")) < score_at(steps):
+            steps.append((round(cost, 3), rounded))
+    return steps
+
+
+def score_at(curve: Curve, cost: float = math.inf) -> float:
+    return next((score for spent, score in reversed(curve) if spent <= cost), math.inf)
+
+
+def median_score(curves: Sequence[Curve], cost: float = math.inf) -> float:
+    return median(score_at(curve, cost) for curve in curves)
+
+
+def feasible_count(curves: Sequence[Curve]) -> int:
+    return sum(map(bool, curves))
+
+
+def cost_to_reach(curves: Sequence[Curve], target: float) -> float:
+    """The median over the runs, where one that never does costs infinity. Any feasible design reaches infinity."""
+    return median(next((cost for cost, score in curve if score <= target), math.inf) for curve in curves)
+
+
+def standing(curves: Sequence[Curve]) -> tuple[float, int, float]:
+    """Sorts optimizers: by final median, then by feasible runs, then by how soon they got there."""
+    final = median_score(curves)
+    return final, -feasible_count(curves), cost_to_reach(curves, final)
+
+
+def costs_to_match(first: Sequence[Curve], second: Sequence[Curve]) -> tuple[float, float]:
+    """What each spends to reach the worse of their two final medians."""
+    target = max(median_score(first), median_score(second))
+    return cost_to_reach(first, target), cost_to_reach(second, target)
