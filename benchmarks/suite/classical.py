@@ -13,8 +13,8 @@ from trimpot_optimizers.sampling import latin_hypercube
 from trimpot_optimizers.space import Array
 
 _STARTS = 5
-# COBYQA nears a bound from either side, and only the inside counts as feasible.
-_MARGIN = 1e-4
+# COBYQA nears a bound from either side, and only the inside counts. Of 1e-4, 1e-3 and 1e-2, this served it best.
+_MARGIN = 1e-3
 
 
 def cobyqa(oracle: Oracle) -> None:
