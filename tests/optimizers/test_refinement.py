@@ -152,3 +152,122 @@ def test_a_spec_without_its_metric_ends_it_for_good():
     assert loop.step(1).refined == []
     loop.restart(STUDY)
     assert len(loop.step(3).refining) == 3
+
+
+@pytest.mark.parametrize("algorithm", ["random", "inform"])
+@pytest.mark.parametrize("workers", [1, 16])
+def test_it_dominates_the_start_by_far(algorithm, workers, capfd):
+    loop = Refining(replace(STUDY, algorithm=algorithm, budget=40), stage).refine().run(workers)
+    best = stage(loop.refined[0].params)
+    assert loop.refining == loop.asked
+    assert best["speed"] > 1.5 * stage(START)["speed"]
+    assert best["power"] <= stage(START)["power"]
+    assert best["gain"] >= 3
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_constrained_metric_can_be_improved_with_the_sessions_own_methods():
+    study = replace(STUDY, algorithm="inform", options={"methods": ["mixture"]}, budget=40)
+    loop = Refining(study, stage).refine(improve=("gain",)).run()
+    assert stage(loop.refined[0].params)["gain"] > stage(START)["gain"]
+    assert {trial.origin for trial in loop.asked} == {"refine start", "refine sample", "refine mixture"}
+
+
+def test_an_infeasible_start_is_mended():
+    loop = Refining(replace(STUDY, budget=40, constraints=(Constraint("gain", min=8),)), stage)
+    assert stage(loop.refine(hold=()).run().refined[0].params)["gain"] >= 8 > stage(START)["gain"]
+
+
+def test_it_holds_at_every_corner_at_the_last_fidelity_and_at_its_yield():
+    def varying(params, corner, fidelity):
+        return CornerResult(stage(params, corner), {"gain": {"vth": 0.2}, "swing": {}})
+
+    fidelities = (Fidelity("quick", 1, ("nominal",)), Fidelity("full", 2))
+    corners = {"nominal": {}, "slow": {"loss": 1.0}}
+    loop = Refining(replace(STUDY, corners=corners, fidelities=fidelities, min_yield=0.977, budget=61), varying)
+    loop.tell(Trial(1, START, 0, ("nominal",), 1))
+    loop.refine(budget=60).run()
+    assert (loop.asked[0].params, loop.asked[0].corners) == (START, ("slow",))
+    assert {trial.fidelity for trial in loop.asked} == {1}
+    assert loop.refined
+    assert all(stage(trial.params)["gain"] > 3 + 1 + 0.399 for trial in loop.refined)
+
+
+def test_the_sample_lies_within_a_tenth_of_each_value_and_keeps_choices():
+    variables = (
+        *STUDY.variables,
+        Range("bias", -1.0, 1.0),
+        Range("m", 1, 9, step=1),
+        Choice("vt", ("l", "s", "h")),
+    )
+    start = START | {"bias": 0.0, "m": 2, "vt": "h"}
+    sample = [
+        t.params for t in Refining(replace(STUDY, variables=variables), stage).refine(start).step(11).asked[1:]
+    ]
+    assert 0.08 < max(abs(params[name] / START[name] - 1) for params in sample for name in START) <= 0.1
+    assert 0.01 < max(abs(params["bias"]) for params in sample) <= 0.02
+    assert {(params["m"], params["vt"]) for params in sample} == {(1, "h"), (2, "h"), (3, "h")}
+
+
+@pytest.mark.parametrize(("reach", "samples"), [(0.09, 4), (3, 10)])
+def test_stored_results_nearby_are_part_of_the_sample(reach, samples):
+    loop = Refining(STUDY, stage)
+    for share in np.linspace(0, reach, 7).tolist():
+        loop.add(START | {"load": 2 + 2 * share})
+    assert [trial.origin for trial in loop.refine().step(12).asked].count("refine sample") == samples
+
+
+def test_without_improvement_it_resamples_and_then_ends_for_good():
+    def peak(params, *_):
+        return stage(START) | {"speed": -sum(abs(params[name] - START[name]) for name in START)}
+
+    study = replace(STUDY, algorithm="inform", options={"methods": ["mixture"]})
+    loop = Refining(study, peak).refine(budget=150).step(110)
+    samples = [trial for trial in loop.asked if trial.origin == "refine sample"]
+    assert [trial.id for trial in samples] == [*range(2, 17), *range(17 + 10 * 3, 17 + 10 * 3 + 15)]
+    assert all(trial.params == pytest.approx(START, rel=0.01) for trial in samples[15:])
+    ended = len(loop.refining)
+    assert (ended - 1 - 2 * 15) // 3 == 25
+    loop.simulate = stage
+    loop.add(START | {"load": 1.9})
+    loop.restart()
+    assert len(loop.step(2).refining) == ended
+    assert len(loop.refine(budget=2).step(3).refining) == ended + 2
+
+
+def test_dead_workers_stall_no_iteration():
+    loop = Refining(STUDY, stage).refine().step(1)
+    for number in range(39):
+        (trial,) = loop.ask()
+        if number % 5:
+            loop.tell(trial)
+    assert loop.refining == loop.asked
+    assert loop.refined
+
+
+def test_resume_is_exact():
+    def designs(restarts):
+        loop, shuffler = Refining(replace(STUDY, budget=36), stage).step(4).refine(budget=28), random.Random(1)
+        while not loop.done_reason:
+            if restarts:
+                loop.restart()
+            loop.ask(shuffler.randint(1, 3))
+            still_open = sorted(loop.history.open_trials.items())
+            for _, trial in shuffler.sample(still_open, k=(len(still_open) + 1) // 2):
+                loop.tell(trial)
+        return loop.asked
+
+    assert designs(restarts=True) == designs(restarts=False)
+
+
+def test_a_start_that_new_bounds_leave_out_is_still_the_one_to_beat():
+    loop = Refining(STUDY, stage).refine().step(3)
+    loop.restart(replace(STUDY, budget=40, variables=(*STUDY.variables[:2], Range("load", 0.5, 1.5, log=True))))
+    assert loop.run().refined
+    assert all(trial.params["load"] <= 1.5 for trial in loop.asked[3:] + loop.refined)
+
+
+@pytest.mark.parametrize("least_gain", [3, 1e6])
+def test_nothing_is_refined_until_a_feasible_design_is_better(least_gain):
+    loop = Refining(replace(STUDY, constraints=(Constraint("gain", min=least_gain),)), stage)
+    assert loop.refine().step(1).refined == []

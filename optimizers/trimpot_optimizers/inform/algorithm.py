@@ -15,7 +15,7 @@ from trimpot_optimizers.space import Array
 from trimpot_optimizers.study import Spec, Study
 
 _PERCENT = (1.0, 10.0)  # lb_per and ub_per
-_INJECTED = (0.1, 0.96)  # α, as a share of the population
+_INJECTED = (0.1, 0.96)  # α, as a share of the population, or of the paper's 100 if that is less
 _MOST_CENTRES = 10  # the size of D
 _TRAINING = (2, 4)  # lb_train and ub_train, in populations
 _LATEST_SWITCH = 0.2  # of the budget
@@ -75,7 +75,7 @@ def inject(history: History, options: InformOptions, size: int, sobol: bool, rng
     measured = np.flatnonzero(buffer.measured)
     if not options.methods or len(measured) < inverse.LEAST_ROWS:
         return []
-    count = min(max(int(size * rng.uniform(*_INJECTED)), len(options.methods)), size - 1)
+    count = min(max(int(min(size, 100) * rng.uniform(*_INJECTED)), len(options.methods)), size - 1)
     centres = int(rng.integers(2, max(min(count // 2, _MOST_CENTRES), 2) + 1))
 
     training_size = int(max(size, study.space.dimension + len(study.metrics)) * rng.uniform(*_TRAINING))

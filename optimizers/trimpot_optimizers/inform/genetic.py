@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.config import Config
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 
 from trimpot_optimizers import ranking
 from trimpot_optimizers.evaluations import Evaluations
 from trimpot_optimizers.space import Array
+
+Config.warnings["not_compiled"] = False  # it is printed to stdout
 
 
 def survivors(designs: Evaluations, count: int, rng: np.random.Generator) -> NDArray[np.int_]:
@@ -22,6 +25,7 @@ def survivors(designs: Evaluations, count: int, rng: np.random.Generator) -> NDA
 def children(parents: Evaluations, count: int, rng: np.random.Generator) -> Array:
     """Tournament selection, simulated binary crossover and polynomial mutation."""
     nsga2, population = NSGA2(), _ranked(parents, len(parents), rng)
+    nsga2.random_state = rng  # the tournament breaks ties with this, not with its argument
     offspring = nsga2.mating.do(_problem(parents), population, count, algorithm=nsga2, random_state=rng)
     return np.reshape(offspring.get("X"), (-1, parents.x.shape[1]))
 

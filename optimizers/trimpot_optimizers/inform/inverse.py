@@ -24,6 +24,7 @@ LEAST_ROWS = 3
 
 _REACH = (0.5, 2.0)  # of the MILP's inputs, in standard deviations of the training designs
 _ROUNDING = 0.1  # in the same unit, the most that goes unmended
+_MOST_MARGIN = 0.5  # that the MILP keeps from a bound, in standard deviations of the metric
 _LEAST_SHARE = 0.05  # of the way to its target that a solution of the MILP must go
 
 
@@ -58,6 +59,8 @@ def candidates(
     """The methods share the targets evenly. Each gives at most one design for a target."""
     queue: Queue = []
     for method, share in zip(methods, np.array_split(np.arange(len(targets)), len(methods)), strict=True):
+        if not len(share):
+            continue
         found = _METHODS[method](training, [targets[number] for number in share], rng)
         points = np.reshape(list(found), (-1, history.space.dimension)).clip(0.0, 1.0)
         queue += queued(method, points[_is_safe(history, points)])
@@ -92,8 +95,10 @@ def _solved(network: Network, training: Training, target: Target, box: Interval)
 
 
 def _as_good_as(target: Target, performance: Performance) -> Interval:
-    """A constraint may use half of the room between its target and its bound."""
-    low, high = ((target.y + limit[target.row]) / 2 for limit in (performance.low, performance.high))
+    """A constraint need keep only half of the margin that its target has."""
+    low, high = performance.low[target.row], performance.high[target.row]
+    low = low + np.minimum((target.y - low) / 2, _MOST_MARGIN)
+    high = high - np.minimum((high - target.y) / 2, _MOST_MARGIN)
     return Interval(
         np.where(performance.better > 0, target.y, low), np.where(performance.better < 0, target.y, high)
     )

@@ -11,7 +11,6 @@ from trimpot_optimizers.space import Array
 _MOST_COMPONENTS = 15
 _ITERATIONS = 30
 _BLUR = 1e-3  # added to each variance, so that a constant column or a few equal rows do no harm
-_ROWS_PER_COLUMN = 3  # for each component: one with few rows collapses onto them, and AIC rewards that
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,8 @@ def best_mixture(rows: Array, rng: np.random.Generator) -> Mixture:
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
-    most = max(min(len(rows) // (_ROWS_PER_COLUMN * rows.shape[1]), _MOST_COMPONENTS), 1)
+    # A component with fewer rows than columns collapses onto them, and AIC rewards that.
+    most = max(min(len(rows) // rows.shape[1], _MOST_COMPONENTS), 1)
     fitted, lowest = [], np.inf
     for components in range(1, most + 1, 2):
         model = GaussianMixture(

@@ -22,7 +22,10 @@ class Performance:
         """Every value in the buffer must have been measured."""
         metrics = dict.fromkeys(spec.metric for spec in goals + bounds)
         columns = [_column(buffer, metric, goals, bounds) for metric in metrics]
-        return cls(*(np.array(part).T for part in zip(*columns, strict=True)))
+        y, low, high, better = (np.array(part).T for part in zip(*columns, strict=True))
+        # No model can move a metric that never varied, so asking for that would rule out every design.
+        varies = np.ptp(y, axis=0) > 1e-9
+        return cls(y[:, varies], low[:, varies], high[:, varies], better[varies])
 
 
 def _column(

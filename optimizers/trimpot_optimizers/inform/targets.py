@@ -31,6 +31,8 @@ def around(
 ) -> list[Target]:
     """`count` targets, shared evenly among the first `centres` rows, which are D."""
     reach, better = rng.uniform(*percent) * _ONE_PERCENT, performance.better
+    if not len(better):
+        return []
     each, desired = math.ceil(count / centres), []
     for row in range(centres):
         change = reach * (2 * _points(each, len(better), sobol, rng) - 1)
