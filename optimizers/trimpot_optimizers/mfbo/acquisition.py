@@ -25,11 +25,13 @@ class WeightedImprovement:
 
     level: Level
     failures: FailureModel
+    boldness: float = 1.0  # widens every deviation
 
     def __call__(self, points: Array) -> Array:
         score = _with_barrier(self.failures.log_success(points))[0]
         for model, factor in self._factors():
-            score = score + factor(*model.predict(points))[0]
+            mean, deviation = model.predict(points)
+            score = score + factor(mean, self.boldness * deviation)[0]
         return score
 
     def with_gradient(self, points: Array) -> tuple[Array, Array]:
@@ -38,8 +40,8 @@ class WeightedImprovement:
         gradient = by_log_success[:, None] * gradient
         for model, factor in self._factors():
             prediction = model.predict_with_gradients(points)
-            value, by_mean, by_deviation = factor(prediction.mean, prediction.deviation)
-            score, gradient = score + value, gradient + prediction.gradient(by_mean, by_deviation)
+            value, by_mean, by_deviation = factor(prediction.mean, self.boldness * prediction.deviation)
+            score, gradient = score + value, gradient + prediction.gradient(by_mean, self.boldness * by_deviation)
         return score, gradient
 
     def _factors(self) -> Iterator[tuple[Model, _Factor]]:

@@ -1,5 +1,6 @@
 """The steps of Algorithm 1."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -19,11 +20,14 @@ from trimpot_optimizers.study import Study
 
 _CLIMBERS = 4
 _CHECK_CANDIDATES = 200
+_NEGLIGIBLE, _AMPLE = math.log(1e-4), math.log(1e-2)  # wEI, in about the range of the objective
+_BOLDEST = 64.0
 
 
 class MfboState(State):
     fits: dict[str, Fit] = Field(default_factory=dict)  # by "fidelity.column"
     failures: Fit = Field(default_factory=Fit)
+    boldness: float = 1.0
 
 
 class Mfbo(Algorithm[MfboOptions, MfboState]):
@@ -57,8 +61,10 @@ class Mfbo(Algorithm[MfboOptions, MfboState]):
         # Steps 5 and 6: the maximum of each fidelity's acquisition function is a start for the next.
         ranked = scattered[:0]
         for level in levels:
-            ranked = self._maximize(WeightedImprovement(level, failures), scattered, ranked[:1])
+            acquisition = WeightedImprovement(level, failures, state.boldness)
+            ranked = self._maximize(acquisition, scattered, ranked[:1])
         x = next((point for point in ranked if history.is_new(point)), ranked[0])
+        state.boldness = _adapted(state.boldness, acquisition(history.space.features(x[None]))[0])
 
         # Step 7: the fidelity.
         fidelity = select_fidelity(history, levels, x, self.options.variance_threshold)
@@ -75,6 +81,13 @@ class Mfbo(Algorithm[MfboOptions, MfboState]):
         found = np.vstack([climb(space, acquisition.with_gradient, starts), starts])
         scores = np.concatenate([acquisition(space.features(found)), scores])
         return np.vstack([found, scattered])[np.argsort(-scores, kind="stable")]
+
+
+def _adapted(boldness: float, score: float) -> float:
+    """Models that promise nothing anywhere are doubted, or the rest of the budget would polish one design."""
+    if score < _NEGLIGIBLE:
+        return min(2 * boldness, _BOLDEST)
+    return max(boldness / 2, 1.0) if score > _AMPLE else boldness
 
 
 def _check(history: History, acquisition: WeightedImprovement) -> Proposal | None:

@@ -41,11 +41,11 @@ def is_overdue(history: History) -> bool:
         if trial.fidelity == study.last_fidelity:
             break
         spent += max(trial.cost / study.fidelities[-1].cost, 1 / _LONGEST_CHEAP_RUN)
-    return spent >= 1
+    return spent > 1 - 1e-9
 
 
 def _inherits_doubt(level: Level, point: Array, share: float) -> bool:
-    """Whether the fidelity below causes this share of the variance of a metric that matters at the point.
+    """Whether a result from the fidelity below would remove this share of the variance of a metric that matters.
 
     Near the optimum, differences that decide are far below the spread that eq. 12 measures against.
     """
@@ -53,6 +53,7 @@ def _inherits_doubt(level: Level, point: Array, share: float) -> bool:
         if isinstance(model, Fused):
             mean, inherited, own = (float(each[0]) for each in model.propagate(point))
             matters = abs(mean) < _IN_QUESTION * math.sqrt(inherited + own) if column else level.tau is not None
-            if matters and inherited > share * (inherited + own):
+            variance = float(model.below.predict(point)[1][0]) ** 2
+            if matters and inherited * variance / (variance + model.below.noise) > share * (inherited + own):
                 return True
     return False

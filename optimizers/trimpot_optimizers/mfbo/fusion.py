@@ -18,7 +18,7 @@ from trimpot_optimizers import gp
 from trimpot_optimizers.mfbo.kernel import FusionKernel
 from trimpot_optimizers.space import Array
 
-_PRIOR_SIGMA = 0.2  # counts as one more residual, so that a few values that agree do not make a model certain
+_PRIOR_SIGMA = 0.1  # counts as one more residual, so that a few values that agree do not make a model certain
 
 # One normal draw from each of 12 equally likely slices. Fixed draws keep eq. 10 smooth in x.
 _DRAWS: Array = ndtri((np.arange(12) + 0.5) / 12)
@@ -45,6 +45,11 @@ class Plain:
         at, stretch = self.posterior.predict_with_gradients(points), self.sigma / self.posterior.sigma
         return gp.Prediction(at.mean, stretch * at.deviation, at.mean_gradient, stretch * at.deviation_gradient)
 
+    @property
+    def noise(self) -> float:
+        """σ_n²."""
+        return self.sigma**2 * self.posterior.noise
+
     def believing(self, points: Array) -> "Plain":
         """As if the points had given what it predicts: the same mean, and no doubt left there."""
         return replace(self, posterior=self.posterior.appended(points, self.mean(points)))
@@ -61,6 +66,10 @@ class Fused:
     @property
     def hyper(self) -> list[float]:
         return self.correction.hyper
+
+    @property
+    def noise(self) -> float:
+        return self.correction.noise
 
     def mean(self, points: Array) -> Array:
         """At the mean of f_l, as in training."""

@@ -1,7 +1,7 @@
 """The nonlinear fusion kernel, eq. 9."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,8 +22,7 @@ class FusionKernel:
 
     @property
     def prior(self) -> HyperPrior:
-        # Narrower than usual, since two lengths for each variable are learnt from the fewest results.
-        lengths = replace(HyperPrior.lengths(self.dimension), spread=np.full(self.dimension, 0.75))
+        lengths = HyperPrior.lengths(self.dimension)
         return lengths + HyperPrior.lengths(1) + lengths + HyperPrior.alike(1, 0.0, 3.0, -14.0, 14.0)
 
     def variance(self, theta: Array) -> float:

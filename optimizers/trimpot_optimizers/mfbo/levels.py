@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from trimpot_optimizers import ranking
@@ -64,15 +63,15 @@ def build_levels(history: History, fits: dict[str, Fit]) -> list[Level]:
 def build_failures(history: History, fit: Fit) -> FailureModel:
     """One model for all fidelities, in which the highest that ran a design has the say."""
     outcomes: dict[bytes, tuple[int, Array, bool]] = {}
-    given_above: NDArray[np.bool_] | bool = False
+    given_above = np.zeros(1 + history.evaluations().constraints.shape[1], dtype=bool)
     for fidelity in reversed(range(len(history.study.fidelities))):
         results = history.evaluations(fidelity)
         is_known = ~np.isnan(np.hstack([results.objectives, results.constraints]))
         # A metric that only higher fidelities give says nothing against a design.
-        measured = (is_known | (given_above & ~is_known.any(axis=0))).all(axis=1)
-        given_above = given_above | is_known.any(axis=0)
-        for trial_id, point, outcome in zip(results.trial_ids.tolist(), results.x, measured.tolist(), strict=True):
-            outcomes.setdefault(point.tobytes(), (trial_id, point, outcome))
+        is_missed = ~is_known[:, is_known.any(axis=0) | ~given_above]
+        given_above |= is_known.any(axis=0)
+        for trial_id, point, missed in zip(results.trial_ids.tolist(), results.x, is_missed.tolist(), strict=True):
+            outcomes.setdefault(point.tobytes(), (trial_id, point, not any(missed)))
     _, points, labels = zip(*sorted(outcomes.values(), key=lambda outcome: outcome[0]), strict=True)
     x, measured = history.space.features(np.array(points)), np.array(labels)
     if not measured.all() and len(x) >= _WARM_GROWTH * fit.warm_at:

@@ -13,9 +13,9 @@ Slope = Callable[[Array], tuple[Array, Array]]
 
 _POINTS = 200
 _AROUND_LOW, _AROUND_HIGH = 0.1, 0.4
-_RADII = (0.005, 0.3)
+_LEAST_RADIUS, _LARGEST_RADIUS = 0.005, 0.3
 _MOVED_AXES = 8  # on average; a move along all of many axes is almost never an improvement
-_ITERATIONS = 20
+_ITERATIONS = 15
 _FIRST_STEP = 0.05
 _COARSE = 32  # values; rounding such a variable is no small step
 
@@ -38,7 +38,7 @@ def climb(space: Space, slope: Slope, starts: Array) -> Array:
 
 
 def _around(centre: Array, count: int, rng: np.random.Generator) -> Array:
-    radii = np.exp(rng.uniform(*np.log(_RADII), (count, 1)))
+    radii = _LEAST_RADIUS * (_LARGEST_RADIUS / _LEAST_RADIUS) ** rng.random((count, 1))
     is_moved = rng.random((count, len(centre))) < _MOVED_AXES / len(centre)
     points: Array = centre + is_moved * radii * rng.normal(size=is_moved.shape)
     return points
@@ -61,7 +61,7 @@ def _ascend(space: Space, slope: Slope, starts: Array, is_free: NDArray[np.bool_
         return float(weights @ (scores - values)), -_FIRST_STEP * (weights[:, None] * slopes[:, columns]).ravel()
 
     first = starts[:, is_free].ravel() / _FIRST_STEP
-    limits = {"maxiter": _ITERATIONS, "maxfun": _ITERATIONS + 5, "maxls": 8, "ftol": 1e-4}
+    limits = {"maxiter": _ITERATIONS, "maxfun": _ITERATIONS + 5, "maxls": 8, "ftol": 3e-3}
     bounds = [(0.0, 1 / _FIRST_STEP)] * len(first)
     found = minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
     ends[:, is_free] = found.x.reshape(len(starts), -1) * _FIRST_STEP

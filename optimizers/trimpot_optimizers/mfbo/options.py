@@ -8,6 +8,10 @@ from trimpot_optimizers.study import Study
 _SAMPLE_SHARE = 0.25  # of the budget, at most, for the samples of all fidelities
 
 
+def usual_sample_size(dimension: int) -> int:
+    return min(max(2 * dimension, 10), 30)
+
+
 class MfboOptions(Table):
     """The paper's values; sizes left out follow from the variables and the budget."""
 
@@ -20,5 +24,5 @@ class MfboOptions(Table):
         dimension = study.space.dimension
         affordable = int(_SAMPLE_SHARE * study.budget / len(study.fidelities) / study.fidelities[fidelity].cost)
         if fidelity == 0:
-            return self.low_fidelity_samples or max(min(max(2 * dimension, 10), 30, affordable), 3)
+            return self.low_fidelity_samples or max(min(usual_sample_size(dimension), affordable), 3)
         return self.high_fidelity_samples or max(min(max(dimension // 3, 5), 10, affordable), 2)

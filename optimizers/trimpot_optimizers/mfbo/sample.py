@@ -8,19 +8,22 @@ from trimpot_optimizers.space import Array
 
 
 def initial_step(history: History, options: MfboOptions, anywhere: SobolSequence) -> Proposal | Wait | None:
-    """Fills the space at the lowest fidelity, and takes the best designs of each fidelity to the next."""
+    """Fills the space at the lowest fidelity, and takes some designs of each fidelity to the next."""
     study, size = history.study, options.sample_size(history.study, 0)
     asked = _asked(history, 0)
     if len(history.evaluations(0)) < (size + 1) // 2 or asked < size:
         if asked >= 2 * size:
             return Wait()
         # The map between fidelities is learnt from designs that have both, such as the user's start values.
-        known = _best_new(history, study.last_fidelity, 0) if asked < size // 2 else None
-        return Proposal(anywhere[len(history.trials)] if known is None else known, 0, origin="sample")
+        known = _unasked(history, study.last_fidelity, 0) if asked < size // 2 else []
+        return Proposal(known[0] if known else anywhere[len(history.trials)], 0, origin="sample")
     for fidelity in range(1, len(study.fidelities)):
-        if _asked(history, fidelity) < options.sample_size(study, fidelity):
-            best = _best_new(history, fidelity - 1, fidelity)
-            return Proposal(anywhere[len(history.trials)] if best is None else best, fidelity, origin="sample")
+        asked, size = _asked(history, fidelity), options.sample_size(study, fidelity)
+        if asked < size:
+            # From the best to the worst, so that the map is seen over the whole range of the lower fidelity.
+            known = _unasked(history, fidelity - 1, fidelity)
+            x = known[asked * (len(known) - 1) // (size - 1)] if known else anywhere[len(history.trials)]
+            return Proposal(x, fidelity, origin="sample")
     return None
 
 
@@ -28,7 +31,8 @@ def _asked(history: History, fidelity: int) -> int:
     return len(history.evaluations(fidelity)) + len(history.pending(fidelity))
 
 
-def _best_new(history: History, source: int, target: int) -> Array | None:
+def _unasked(history: History, source: int, target: int) -> list[Array]:
+    """The measured designs of one fidelity that another has not run, best first."""
     results = history.evaluations(source)
     measured = results.take(results.measured)
-    return next((x for x in measured.x[measured.best_first()] if history.is_new(x, target)), None)
+    return [x for x in measured.x[measured.best_first()] if history.is_new(x, target)]

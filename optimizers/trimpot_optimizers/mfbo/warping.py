@@ -6,10 +6,10 @@ import numpy as np
 
 from trimpot_optimizers.evaluations import Evaluations
 from trimpot_optimizers.gp import Taming
+from trimpot_optimizers.mfbo.options import usual_sample_size
 from trimpot_optimizers.space import Array
 
-_EARLY_ROWS = 32  # later designs crowd round the optimum, and say little about a metric's range
-_TAMING = Taming(-5.0, 5.0, 1.0)
+_TAMING = Taming(-1.5, 1.5, 0.25)
 
 
 def warped_columns(fidelities: Sequence[Evaluations]) -> list[Array]:
@@ -19,7 +19,9 @@ def warped_columns(fidelities: Sequence[Evaluations]) -> list[Array]:
     All fidelities share the width, so that warping does not bend the map between them.
     """
     gaps = [_gaps(each) for each in fidelities]
-    widths = np.array([[_width(column) for column in each.T] for each in gaps]).max(axis=0)
+    # Designs after the sample crowd round the optimum, and say little about a metric's range.
+    early = usual_sample_size(fidelities[0].x.shape[1])
+    widths = np.array([[_width(column, early) for column in each.T] for each in gaps]).max(axis=0)
     return [_TAMING(np.arcsinh(each / np.where(widths > 0, widths, 1.0))) for each in gaps]
 
 
@@ -28,7 +30,10 @@ def _gaps(evaluations: Evaluations) -> Array:
     return np.hstack([evaluations.objectives - least, evaluations.constraints])
 
 
-def _width(gaps: Array) -> float:
+def _width(gaps: Array, early: int) -> float:
     """About the range of evenly spread values, even when most of them are wild."""
-    sizes = np.abs(gaps[np.abs(gaps) > 0][:_EARLY_ROWS])
-    return max(4 * float(np.quantile(sizes, 0.25, method="lower")), 1e-100) if len(sizes) else 0.0
+    sizes = np.abs(gaps[np.abs(gaps) > 0][:early])
+    if not len(sizes):
+        return 0.0
+    quartile, median = np.quantile(sizes, [0.25, 0.5], method="lower")
+    return max(min(20 * float(quartile), 2 * float(median)), 1e-100)
