@@ -46,6 +46,10 @@ def parse_quantity(text: str) -> tuple[float, str]:
     digits, suffix = match[1], match[2]
     if suffix.startswith(","):
         raise ValueError(f"{typed!r} has a comma; write a decimal point and no thousands separator")
+    if suffix.lower() in ("%", "ppm"):
+        raise ValueError(
+            f"{typed!r} is unclear; write {digits} if the metric is in {suffix}, or else the plain ratio"
+        )
     above, slash, below = (part.strip() for part in suffix.partition("/"))
     if suffix.lower() in _UNPREFIXED_UNITS:
         exponent, unit = 0, _UNPREFIXED_UNITS[suffix.lower()]
@@ -83,10 +87,16 @@ def _read_suffix(digits: str, suffix: str) -> tuple[int, str]:
         if prefix == "m" and (suffix[0] == "M" or rest == "hz"):
             raise AmbiguousNumberError(
                 f'"{digits}{suffix}" is milli to SPICE and mega to everyone else; '
-                f'write "{digits}m{unit}" or "{digits}meg{unit}"'
+                f'write "{digits}m{unit}" or "{digits}{"M" if unit in _MEGA_UNITS else "meg"}{unit}"'
             )
         return _EXPONENTS[prefix], unit
     raise ValueError(f'"{digits} {suffix}" has an unknown prefix or unit; write the number alone, in SI units')
+
+
+def units_clash(first: str, second: str) -> bool:
+    """Whether both are units that we know, and of different things. Plain dB goes with dBΩ and dBV."""
+    known = {*_UNITS.values(), *_UNPREFIXED_UNITS.values(), "S"}
+    return first != second and {first, second} <= known and {first, second} not in ({"dB", "dBΩ"}, {"dB", "dBV"})
 
 
 def format_number(value: float, unit: str = "", digits: int = 4) -> str:

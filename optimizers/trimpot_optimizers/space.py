@@ -210,7 +210,8 @@ class Space:
         for each in self.variables:
             value = params[each.name]
             if not each.contains(value):
-                raise ValueError(f"params.{each.name}: {value!r} is outside its range; check its unit")
+                extent = each.choices if isinstance(each, Choice) else f"{each.min:g} to {each.max:g}"
+                raise ValueError(f"params.{each.name}: {value!r} is outside its range, {extent}; check its unit")
             is_gridded = isinstance(each, Range) and each.step is not None
             design[each.name] = each.decode(each.encode(value)) if is_gridded else value
         return design

@@ -410,12 +410,14 @@ class Session(_message.Message):
     def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., algorithm: _Optional[str] = ..., spent: _Optional[float] = ..., runs: _Optional[int] = ..., open_trials: _Optional[int] = ..., completed_trials: _Optional[int] = ..., failed_trials: _Optional[int] = ..., done: _Optional[bool] = ..., done_reason: _Optional[str] = ..., setup_digest: _Optional[str] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revision: _Optional[int] = ...) -> None: ...
 
 class CreateSessionRequest(_message.Message):
-    __slots__ = ("study", "setup_digest")
+    __slots__ = ("study", "setup_digest", "replace_setup_digest")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     SETUP_DIGEST_FIELD_NUMBER: _ClassVar[int]
+    REPLACE_SETUP_DIGEST_FIELD_NUMBER: _ClassVar[int]
     study: Study
     setup_digest: str
-    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., setup_digest: _Optional[str] = ...) -> None: ...
+    replace_setup_digest: bool
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., setup_digest: _Optional[str] = ..., replace_setup_digest: _Optional[bool] = ...) -> None: ...
 
 class CreateSessionResponse(_message.Message):
     __slots__ = ("session", "resumed", "differences")

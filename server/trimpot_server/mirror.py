@@ -17,6 +17,10 @@ from trimpot_server.store.queries import Queries
 class SessionGoneError(Refusal):
     """Another process, or another call, deleted it."""
 
+    def __init__(self, name: str) -> None:
+        super().__init__(Code.NOT_FOUND, f"session {name!r} has been deleted")
+        self.name = name
+
 
 class Mirror:
     """Read the attributes only inside `reading`, `looking` or `writing`. None is held while an algorithm thinks."""
@@ -84,7 +88,7 @@ class Mirror:
         session = self.session
         version = queries.version(session.id)
         if version is None:
-            raise SessionGoneError(Code.NOT_FOUND, f"session {session.study.name!r} has been deleted")
+            raise SessionGoneError(session.study.name)
         if version == session.version and not self._is_stale:
             return
         latest = queries.session(session.id)

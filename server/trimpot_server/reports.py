@@ -27,7 +27,7 @@ def results_of(report: Report, corners: Sequence[str], study: Study) -> dict[str
     given = dict(report.corners)
     if report.single:
         if given:
-            raise ValueError("give metrics or corners, not both")
+            raise ValueError("with corners, the metrics and sensitivities go inside each corner's result")
         if len(corners) > 1:
             raise ValueError(f"this needs a result for each of {_listed(corners)}; give corners, not metrics")
         given[corners[0]] = replace(report.single, failure=report.failure)

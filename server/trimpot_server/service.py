@@ -47,8 +47,8 @@ class Service:
         try:
             try:
                 return handler(*arguments)
-            except SessionGoneError:  # a new session may have taken the name
-                self._sessions.unload(request.session)
+            except SessionGoneError as gone:  # a new session may have taken the name
+                self._sessions.unload(gone.name)
                 return handler(*arguments)
         except Refusal:
             raise
@@ -105,8 +105,11 @@ class Service:
             study = study_from_wire(request.study)
         digest = short_text("setup_digest", request.setup_digest)
         opened = self._sessions.create(study, request.study.HasField("seed"), digest)
+        session = opened.session
+        if digest not in ("", session.setup_digest):
+            session = self._sessions.adopt_setup(study.name, digest, request.replace_setup_digest)
         return pb.CreateSessionResponse(
-            session=session_to_wire(opened.session), resumed=opened.resumed, differences=opened.differences
+            session=session_to_wire(session), resumed=opened.resumed, differences=opened.differences
         )
 
     def get_session(self, request: pb.GetSessionRequest) -> pb.GetSessionResponse:

@@ -61,6 +61,19 @@ class Sessions:
             f"session {study.name!r} exists with another spec ({listed}); update it, or use another name",
         )
 
+    def adopt_setup(self, name: str, setup_digest: str, is_forced: bool) -> SessionRecord:
+        """Results of one circuit must not pass for those of another."""
+        with self.load(name).mirror.writing() as (change, _):
+            session = change.session
+            has_results = session.progress.completed + session.progress.failed > 0
+            if session.setup_digest not in ("", setup_digest) and has_results and not is_forced:
+                raise Refusal(
+                    Code.FAILED_PRECONDITION,
+                    f"the results of session {name!r} are from another netlist or simulator set-up",
+                )
+            change.session = replace(session, setup_digest=setup_digest)
+        return change.session
+
     def record(self, name: str) -> SessionRecord:
         with self.store.reading() as queries:
             return _named(queries, name)

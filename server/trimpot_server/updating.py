@@ -67,7 +67,7 @@ def _unsupported(history: History, new: Study) -> Iterator[str]:
     old = history.study
     committed = old.budget - history.remaining_budget
     if new.budget < committed * (1 - 1e-12):
-        yield f"budget: {committed:g} is already spent or being simulated; give at least that"
+        yield f"budget: {committed:g} is already spent or being simulated; raise {new.budget:g} to at least that"
     # A result that missed some metric is infeasible as it is, so nothing is lost if it lacks another.
     whole = [
         (trial.id, result)

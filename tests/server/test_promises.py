@@ -64,6 +64,17 @@ def test_creating_again_resumes_and_keeps_the_drawn_seed(api):
         api.create(seed=None, constraints={"gain": {"min": 4}})
 
 
+def test_results_are_not_resumed_under_another_setup_unless_the_client_insists(api):
+    study = api.create()["session"]["study"]
+    for digest in ("first", "second"):
+        api.call("CreateSession", {"study": study, "setupDigest": digest})
+    api.tell(*api.ask())
+    with pytest.raises(Refused, match=r"failed_precondition: .* another netlist"):
+        api.call("CreateSession", {"study": study, "setupDigest": "third"})
+    api.call("CreateSession", {"study": study, "setupDigest": "third", "replaceSetupDigest": True})
+    assert api.create()["session"]["setupDigest"] == "third"
+
+
 def test_open_trials_count_against_the_budget_and_are_awaited(api):
     api.create(budget=3)
     trials = api.ask(count=10)

@@ -80,6 +80,7 @@ def test_a_choice_can_be_dropped_while_a_trial_holds_it(client):
         ({"corners": {"nominal": {"temp": 85}}}, "corners.nominal.temp: none → 85, but the stored results"),
         ({"name": "other"}, "name: amp → other"),
         ({"algorithm": "zoaf"} | TWO_GOALS, "zoaf .* these can run this study"),
+        ({"constraints": {"gian": None}}, "no 'gian' to remove; did you mean 'gain'"),
         ({"budgte": 30}, "unknown key 'budgte'; did you mean 'budget'"),
     ],
 )

@@ -255,3 +255,25 @@ def test_the_fingerprint_follows_included_files_but_not_the_timeout(ngspice, wri
 def test_an_unknown_kind_names_the_known_ones(folder):
     with pytest.raises(SetupError, match=r"simulator.kind: unknown kind 'spice3'.*ngspice"):
         open_simulator("spice3", Setup({}, folder, folder, [], []))
+
+
+@pytest.mark.parametrize(
+    ("load", "warning"),
+    [
+        ("rload vdd 0 {2*RLOAD}", ""),
+        (".param g={1/rload}\nbload vdd 0 i=v(vdd)*g", ""),
+        ("rload vdd 0 1k", "variables.rload: nothing in the netlist uses"),
+        ("rload vdd 0 {rload}\n.control\nalterparam rload=5k\nreset\nrun\n.endc", "alterparam (bench.cir, line 6)"),
+    ],
+)
+def test_a_param_that_changes_nothing_is_pointed_out(ngspice, caplog, load, warning):
+    text = f"Load\n.param rload=1k vdd=1.8\nvsupply vdd 0 1.8\n{load}\n.op\n.end\n"
+    ngspice(text, variables=["rload"], corners={"low": {"vdd": 1.6, "temp": 0.0}})
+    assert "corners: vdd: nothing in the netlist uses" in caplog.text
+    assert len(caplog.records) == 1 + bool(warning)
+    assert warning in caplog.text
+
+
+def test_a_param_on_the_title_line_is_explained(ngspice):
+    with pytest.raises(SetupError, match="line 1 as the title"):
+        ngspice(".param rload=1k\nv1 a 0 1\nr1 a 0 {rload}\n.op\n", variables=["rload"])

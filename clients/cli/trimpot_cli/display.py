@@ -29,13 +29,13 @@ class Spec:
         unit = self.study.get("units", {}).get(name, "")
         return (
             str(value)
-            if isinstance(value, int) and abs(value) < 10_000 and not unit
+            if isinstance(value, int) and abs(value) < 1000 and not unit
             else format_number(value, unit, digits)
         )
 
     def headline(self, trial: trimpot.Trial | None) -> str:
         if trial is None:
-            return ""
+            return "no design is complete at the last fidelity yet"
         if not trial.feasible:
             return "nothing meets the spec yet; closest misses " + ", ".join(_missed(trial))
         goals = [f"{name} {self.shown(name, trial.metrics[name])}" for name in self.study["objectives"]]

@@ -57,8 +57,17 @@ def _options(
 
 
 class _Notes(logging.Handler):
+    """Says a warning once, unless it reports a retry."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage(), "yellow")
+        message = record.getMessage()
+        if message not in self._said or message.endswith("trying again"):
+            self._said.add(message)
+            note(message, "yellow")
 
 
 def main() -> None:

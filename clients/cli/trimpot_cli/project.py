@@ -8,6 +8,7 @@ from pathlib import Path
 
 import trimpot
 from trimpot.study_file import StudyFile, read_study
+from trimpot_notation.numbers import units_clash
 from trimpot_optimizers import registry
 from trimpot_optimizers.space import Params
 from trimpot_optimizers.study import Study
@@ -47,12 +48,18 @@ class Project:
     def with_spec_of(self, session: trimpot.Session) -> "Project":
         return replace(self, study=study_from_wire(read_study(session.study()).study))
 
-    def start_session(self, client: trimpot.Client, simulator: Simulator) -> trimpot.Session:
+    def start_session(self, client: trimpot.Client, simulator: Simulator, keep_results: bool) -> trimpot.Session:
         study = pb.Study(units=simulator.units)
         study.MergeFrom(self.file.study)
+        file = replace(
+            self.file, study=study, setup_digest=simulator.fingerprint, replace_setup_digest=keep_results
+        )
         try:
-            return client.create_session(replace(self.file, study=study, setup_digest=simulator.fingerprint))
+            return client.create_session(file)
         except trimpot.Error as error:
+            if error.code == "failed_precondition":
+                mend = "give the study a new name, delete the session, or pass --keep-results if they still hold"
+                raise trimpot.Error(f"{error}; {mend}", error.code) from None
             if error.code != "already_exists":
                 raise
             cause = str(error).rpartition("; update it")[0]
@@ -88,9 +95,16 @@ class Project:
             needs_sensitivities=study.min_yield is not None,
         )
         try:
-            return open_simulator(kind, setup)
+            simulator = open_simulator(kind, setup)
         except SetupError as error:
             raise trimpot.Error(f"{self.path}: {error}") from None
+        for metric, unit in simulator.units.items():
+            if units_clash(unit, typed := study.units.get(metric, "")):
+                simulator.close()
+                raise trimpot.Error(
+                    f"{self.path}: constraints.{metric}: it is measured in {unit}, not {typed}; mend the bound"
+                )
+        return simulator
 
 
 @contextmanager

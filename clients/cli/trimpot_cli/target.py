@@ -35,6 +35,16 @@ def is_study_file(session: str) -> bool:
     return session.lower().endswith(".toml")
 
 
+def check_netlist_path(output: Path | None) -> None:
+    """A slip of the shell's completion must not put a netlist in place of a study, an export or a store."""
+    if output is None or not output.is_file():
+        return
+    with output.open("rb") as file:
+        is_store = file.read(6) == b"SQLite" or output.name.endswith(("-wal", "-shm"))
+    if is_store or output.suffix.lower() in (".toml", ".csv", ".json"):
+        raise trimpot.Error(f"--output: {output} exists, and is no netlist; choose another name")
+
+
 def read_token(token_file: Path | None) -> str | None:
     if token_file is None:
         return None

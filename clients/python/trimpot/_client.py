@@ -31,16 +31,13 @@ class Client:
     def create_session(self, study: Source | StudyFile) -> Session:
         """From a study file, or a dict of the same shape. With the same name and spec, it resumes."""
         file = study if isinstance(study, StudyFile) else read_study(study)
-        request = pb.CreateSessionRequest(study=file.study, setup_digest=file.setup_digest)
+        request = pb.CreateSessionRequest(
+            study=file.study, setup_digest=file.setup_digest, replace_setup_digest=file.replace_setup_digest
+        )
         response = self._connection.call("CreateSession", request)
         if response.differences:
             _log.warning(
                 "trimpot: the session has been updated since this study: %s", "; ".join(response.differences)
-            )
-        if file.setup_digest and response.session.setup_digest not in ("", file.setup_digest):
-            _log.warning(
-                "trimpot: the netlist or [simulator] has changed since this session began; "
-                "if that changes the results, give the study a new name"
             )
         return Session(self._connection, self._heartbeats, response.session.study)
 

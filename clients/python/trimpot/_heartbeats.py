@@ -3,13 +3,13 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from trimpot._errors import Error
 from trimpot._transport import Connection
 from trimpot_proto import optimizer_pb2 as pb
 
+THREAD_NAME = "trimpot-heartbeats"
 # Three beats can be lost before a lease runs out.
 _BEATS_PER_LEASE = 4
 _CALL_SECONDS = 10.0
@@ -20,8 +20,7 @@ _FAREWELL_SECONDS = 2.0
 class Held:
     attempt: int
     lease_seconds: float
-    is_wanted: Callable[[], bool]
-    release_on_close: bool
+    loop_thread: int | None = None  # set if a `for` loop got it
     due: float = 0.0
 
 
@@ -38,7 +37,7 @@ class Heartbeats:
             held.due = time.monotonic() + held.lease_seconds / _BEATS_PER_LEASE
             self._held[session, trial_id] = held
             if self._thread is None:
-                self._thread = threading.Thread(target=self._beat, name="trimpot-heartbeats", daemon=True)
+                self._thread = threading.Thread(target=self._beat, name=THREAD_NAME, daemon=True)
                 self._thread.start()
             self._changed.notify()
 
@@ -48,6 +47,11 @@ class Heartbeats:
             held = self._held.pop((session, trial_id), None)
         return held.attempt if held else 0
 
+    def of_loop(self, session: str, thread: int) -> list[int]:
+        """The ids of the untold trials that this thread's loops got."""
+        with self._changed:
+            return [key[1] for key, held in self._held.items() if key[0] == session and held.loop_thread == thread]
+
     def close(self) -> None:
         with self._changed:
             self._closed = True
@@ -55,7 +59,7 @@ class Heartbeats:
             self._changed.notify()
         with contextlib.suppress(Error):  # the leases will run out instead
             for (session, trial_id), held in leftovers.items():
-                if held.release_on_close:
+                if held.loop_thread is not None:
                     request = pb.ReleaseRequest(session=session, trial_id=trial_id, attempt=held.attempt)
                     self._connection.call("Release", request, brief=_FAREWELL_SECONDS)
 
@@ -72,7 +76,6 @@ class Heartbeats:
         with self._changed:
             while not self._closed:
                 now = time.monotonic()
-                self._held = {key: held for key, held in self._held.items() if held.is_wanted()}
                 soonest = min((held.due for held in self._held.values()), default=now + 3600)
                 if soonest > now:
                     self._changed.wait(soonest - now)

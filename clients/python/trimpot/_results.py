@@ -88,6 +88,8 @@ def _value(value: Any, where: str) -> struct_pb2.Value:
     if value is None or isinstance(value, str):
         return to_value(value)
     try:
+        if type(value).__name__.startswith("Masked") and value.mask.all():  # numpy would make it 0
+            return to_value(None)
         plain = value.item() if hasattr(value, "item") else value  # numpy would drop an imaginary part
         return to_value(float(plain))
     except (TypeError, ValueError, OverflowError):

@@ -1,15 +1,16 @@
 """One optimization on a server."""
 
 import logging
+import numbers
 import os
 import socket
+import threading
 import uuid
-import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from trimpot._errors import Error
-from trimpot._heartbeats import Heartbeats, Held
+from trimpot._heartbeats import THREAD_NAME, Heartbeats, Held
 from trimpot._results import (
     CornerResults,
     Metrics,
@@ -28,7 +29,7 @@ from trimpot_proto import optimizer_pb2 as pb
 # A loop is alive to send heartbeats, so its lease can be short; a bare ask may hand its trials to a farm.
 _LOOP_LEASE_SECONDS = 60.0
 _ASK_LEASE_SECONDS = 3600.0
-_POLL_SECONDS = 20.0
+_POLL_SECONDS = (1.0, 20.0)  # the first is short, to notice a forgotten tell soon
 
 _log = logging.getLogger("trimpot")
 
@@ -49,12 +50,20 @@ class Session:
     def __iter__(self) -> Iterator[Trial]:
         """Asks, waits and sends heartbeats until the session is done.
 
-        A trial that is still untold when the client closes is released. One that the caller lets go of gets
-        no more heartbeats, and is handed out again within a minute.
+        Tell, fail or release each trial. One that is still untold is released when the client closes, or
+        when this thread starts the loop again.
         """
-        while not (response := self._ask(1, _POLL_SECONDS, _LOOP_LEASE_SECONDS)).done:
-            for message in response.trials:
-                yield self._held_weakly(self._trial(message))
+        thread = threading.get_ident()
+        for trial_id in self._heartbeats.of_loop(self.name, thread):
+            self.release(trial_id)
+        empty_polls = 0
+        while not (response := self._ask(1, _POLL_SECONDS[empty_polls > 0], _LOOP_LEASE_SECONDS)).done:
+            empty_polls = 0 if response.trials else empty_polls + 1
+            if empty_polls == 1 and (untold := self._heartbeats.of_loop(self.name, thread)):
+                self._complain_of_untold(untold)
+            for trial in map(self._trial, response.trials):
+                self._heartbeats.hold(self.name, trial.id, Held(trial._attempt, _LOOP_LEASE_SECONDS, thread))
+                yield trial
 
     def ask(
         self, count: int = 1, *, wait: float = 0.0, lease: float = _ASK_LEASE_SECONDS, worker: str = ""
@@ -64,11 +73,11 @@ class Session:
         Waits up to `wait` seconds for the first. Heartbeats renew the lease until the client closes.
         `worker` says who is asking, by default HOST:PID.
         """
-        if not 1 <= count < 2**31:
-            raise Error(f"count: {count} is outside 1 to 256")
+        if not (isinstance(count, numbers.Integral) and 1 <= count < 2**31):
+            raise Error(f"count: {count!r} is not a whole number from 1 to 256")
         trials = list(map(self._trial, self._ask(count, wait, lease, worker).trials))
         for trial in trials:
-            held = Held(trial._attempt, lease or _ASK_LEASE_SECONDS, lambda: True, release_on_close=False)
+            held = Held(trial._attempt, lease or _ASK_LEASE_SECONDS)
             self._heartbeats.hold(self.name, trial.id, held)
         return trials
 
@@ -241,11 +250,12 @@ class Session:
         vars(trial).update(vars(told))
         return trial
 
-    def _held_weakly(self, trial: Trial) -> Trial:
-        reference = weakref.ref(trial)
-        held = Held(trial._attempt, _LOOP_LEASE_SECONDS, lambda: reference() is not None, release_on_close=True)
-        self._heartbeats.hold(self.name, trial.id, held)
-        return trial
+    def _complain_of_untold(self, trial_ids: list[int]) -> None:
+        """The loop waits for its own trials. With no other thread to tell them, it would wait for ever."""
+        message = f"the loop awaits its own trial {trial_ids[0]}; call tell, fail or release for each trial"
+        if all(each is threading.current_thread() or each.name == THREAD_NAME for each in threading.enumerate()):
+            raise Error(message, "failed_precondition")
+        _log.warning("trimpot: %s", message)
 
     def _trial(self, message: pb.Trial) -> Trial:
         return trial_from_wire(message, self._study)

@@ -29,6 +29,7 @@ _LONGEST_PAUSE_SECONDS = 2.0
 # Our server never answers "unknown" or "canceled"; gRPC does, when a connection breaks in mid-call.
 _PASSING = {"unavailable", "deadline_exceeded", "unknown", "canceled"}
 _GRPC_PREAMBLE = re.compile(r"^failed to connect to all addresses; last error: \w+: \S+: ")
+_WRONG_PORT = "write the HTTP port as http://HOST:PORT, and the gRPC port as HOST:PORT"
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 _log = logging.getLogger("trimpot")
@@ -77,8 +78,9 @@ class Connection:
                     _log.warning("trimpot: %s: %s; trying again", self.address, error)
                 failing_since = failing_since or time.monotonic()
                 if time.monotonic() - failing_since >= (brief or self._patience_now()):
-                    message = f"no service from {self.address} ({error}); is `trimpot serve` running there?"
-                    raise Error(message, "unavailable") from None
+                    is_wrong_port = "parsing HTTP/2" in str(error) or "BadStatusLine" in str(error)
+                    mend = _WRONG_PORT if is_wrong_port else "is `trimpot serve` running there?"
+                    raise Error(f"no service from {self.address} ({error}); {mend}", "unavailable") from None
                 self.closed.wait(pause * random.uniform(0.5, 1))  # jitter spreads out a farm's return
                 pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
             else:

@@ -55,6 +55,9 @@ class Trial:
     failure: str = field(repr=False)
     _attempt: int = field(repr=False, compare=False)
 
+    def __hash__(self) -> int:
+        return self.id
+
 
 @dataclass(frozen=True, kw_only=True)
 class Status:

@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from pydantic import BeforeValidator, Field
 
 from trimpot._errors import Error
 from trimpot_notation.numbers import AmbiguousNumberError, parse_number, parse_quantity
-from trimpot_notation.tables import Number, Table, to_number
+from trimpot_notation.tables import Number, Table, suggest, to_number
 from trimpot_notation.text import read_text
 from trimpot_proto import optimizer_pb2 as pb
 from trimpot_proto.wire import to_value, to_values
@@ -32,6 +33,7 @@ class StudyFile:
     simulator: Mapping[str, Any] | None  # stays with the client
     folder: Path
     setup_digest: str = ""  # of the netlist and the simulator's settings, where the caller knows them
+    replace_setup_digest: bool = False
 
 
 def read_study(source: Source) -> StudyFile:
@@ -68,7 +70,13 @@ def study_as_dict(study: pb.Study) -> dict[str, Any]:
 
 def edited(study: pb.Study, changes: Mapping[str, Any]) -> pb.Study:
     """`changes` has the study file's shape. Tables are merged, and None removes an entry."""
-    merged = _merged(study_as_dict(study), changes)
+    present = study_as_dict(study)
+    for section in ("objectives", "constraints", "variables"):
+        entries = changes.get(section)
+        for name, entry in entries.items() if isinstance(entries, Mapping) else ():
+            if entry is None and name not in present[section]:
+                raise Error(f"{section}: there is no {name!r} to remove; {suggest(str(name), present[section])}")
+    merged = _merged(present, changes)
     kept = [section for section in ("corners", "fidelities") if section not in changes]
     result = read_study({key: value for key, value in merged.items() if key not in kept}).study
     # Copied, not read again: a text that another client sent must not turn into a number.
@@ -95,6 +103,8 @@ def _parse_toml(text: str) -> dict[str, Any]:
     except RecursionError:
         raise ValueError("tables or lists are nested too deeply") from None
     except tomllib.TOMLDecodeError as error:
+        if re.search(r"^\s*\.(param|end|op|ac|tran)\b", text, re.IGNORECASE | re.MULTILINE):
+            raise ValueError("this is a netlist; give a study file that names it under [simulator]") from None
         hint = (
             "paths need / or 'single quotes'"
             if "\\" in str(error) or "hex" in str(error)
@@ -133,6 +143,12 @@ _TextOrNumber = Annotated[Value, BeforeValidator(_text_or_number)]
 _Goal = Annotated[Literal["minimize", "maximize"], BeforeValidator(_lower_case)]
 
 
+def _bounds(value: object) -> object:
+    if not isinstance(value, Mapping):
+        raise ValueError('must be a table, like { min = "1k", max = "100k" }')
+    return value
+
+
 class _Variable(Table):
     min: Number | None = None
     max: Number | None = None
@@ -159,9 +175,9 @@ class _Study(Table):
     budget: Number
     seed: int | None = Field(None, ge=0, lt=2**53)
     min_yield: Annotated[float, BeforeValidator(_share)] | None = None
-    variables: dict[str, _Variable]
+    variables: dict[str, Annotated[_Variable, BeforeValidator(_bounds)]]
     objectives: dict[str, _Goal] = Field(default_factory=dict)
-    constraints: dict[str, _Constraint] = Field(default_factory=dict)
+    constraints: dict[str, Annotated[_Constraint, BeforeValidator(_bounds)]] = Field(default_factory=dict)
     corners: dict[str, Any] = Field(default_factory=dict)
     fidelities: dict[str, _Fidelity] = Field(default_factory=dict)
     options: dict[str, Any] = Field(default_factory=dict)
@@ -170,6 +186,8 @@ class _Study(Table):
 
 
 def _study_file(data: Mapping[str, Any], folder: Path) -> StudyFile:
+    if "budget" not in data and data.keys() <= _Study.model_fields.keys():
+        raise ValueError("budget: is missing; add it at the top, above the first [table]")
     table = _Study.read(data)
     study = pb.Study(
         name=table.name,

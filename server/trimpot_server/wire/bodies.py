@@ -24,7 +24,10 @@ def read_body(body: bytes, content_type: str, message_type: type[Message]) -> Me
     except json.JSONDecodeError as error:
         raise ValueError(f"the body is not JSON: {error}") from None
     except (json_format.Error, DecodeError, ValueError, TypeError, OverflowError) as error:
-        raise ValueError(f"this is not a valid {name}: {' '.join(str(error)[:600].split())}") from None
+        cause = " ".join(str(error)[:600].split()).replace("Available Fields(except extensions):", "Its fields are")
+        raise ValueError(
+            f"this is not a valid {name} (see optimizer.proto; numbers take no prefixes): {cause}"
+        ) from None
 
 
 def write_body(message: Message, content_type: str) -> bytes:

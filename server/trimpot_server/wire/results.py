@@ -63,5 +63,7 @@ def _number(value: struct_pb2.Value, where: str) -> float | None:
     try:
         number = float(getattr(value, kind))
     except ValueError:
-        raise ValueError(f"{where}: {value.string_value!r:.60} is not a number; send null if it failed") from None
+        raise ValueError(
+            f"{where}: {value.string_value!r:.60} is not a number; send null if it failed, and no text"
+        ) from None
     return number if math.isfinite(number) else None

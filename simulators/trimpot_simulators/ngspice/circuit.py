@@ -69,7 +69,12 @@ class Circuit:
         if scopes:
             cause = f".param {name} is local to several subcircuits ({', '.join(scopes[:4])})"
             raise ValueError(f"{cause}; make it one global .param")
-        raise ValueError(f"the netlist has no .param {name}; {suggest(name, self.params[TOP])}")
+        mend = suggest(name, self.params[TOP])
+        if key in self.elements[TOP]:
+            mend = f"add `.param {name}=…`, and write {{{name}}} as the value of the element {name}"
+        elif key.startswith("temp"):
+            mend = f"a corner's temperature is `temp`; otherwise {mend}"
+        raise ValueError(f"the netlist has no .param {name}; {mend}")
 
     def evaluate(self, name: str, overrides: Mapping[str, Value], depth: int = 0) -> float:
         """The value of a `.param`, where that takes plain arithmetic only."""

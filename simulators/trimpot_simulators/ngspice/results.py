@@ -130,6 +130,8 @@ def _collect(
 
 
 def _why_not_printed(name: str, has_failed: bool, errors: str) -> str:
+    if "no such vector as time, frquency or v-sweep" in errors:  # ngspice's own spelling
+        return "ngspice can only .meas a sweep of time, frequency or a voltage; use `let` in a .control block"
     if said := re.search(rf"^Error.*(?<!\S){re.escape(name)}(?!\S).*", errors, re.IGNORECASE | re.MULTILINE):
         return _one_line(said[0].removeprefix("Error:"))
     return "ngspice gave no real, finite value" if has_failed else "ngspice printed no single value for it"

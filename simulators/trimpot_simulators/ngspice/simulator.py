@@ -2,7 +2,9 @@
 
 import dataclasses
 import hashlib
+import logging
 import os
+import re
 import shutil
 import sys
 import threading
@@ -11,7 +13,8 @@ from pathlib import Path
 
 from trimpot_simulators.adapter import Job, Outcome, Setup, SetupError, ToolFaultError, Value
 from trimpot_simulators.ngspice.bench import BEGIN, END, Bench, blame
-from trimpot_simulators.ngspice.circuit import Circuit, load_circuit
+from trimpot_simulators.ngspice.circuit import TOP, Circuit, load_circuit
+from trimpot_simulators.ngspice.idle_params import why_idle
 from trimpot_simulators.ngspice.overrides import PROCESS, TEMP, Slot, condition_slots, spell, variable_slots
 from trimpot_simulators.ngspice.results import error_line, read_solves, stop_reason
 from trimpot_simulators.ngspice.sized import sized_netlist
@@ -26,6 +29,8 @@ _SOLVES_PER_PROCESS = 100
 _LOAD_TIMEOUT = 300.0
 _INSTALL = {"darwin": "brew install ngspice", "win32": "choco install ngspice"}
 _NO_VARIATIONS = 'simulator.variations: yield needs some; add, say, m1 = { threshold = "m1", sigma = "2m" }'
+
+_log = logging.getLogger("trimpot")
 
 
 class Ngspice:
@@ -46,7 +51,10 @@ class Ngspice:
         self._lock = threading.Lock()
         self._circuits = {"": load_circuit(self._sources)}
         self._benches: dict[tuple[str, frozenset[str], frozenset[str]], Bench] = {}
-        self._check_study()
+        try:
+            self._check_study()
+        except SetupError as error:
+            raise SetupError(f"{error}{self._title_hint(error)}") from None
         # Where ngspice is installed, and how long it may take, do not change a result.
         table = self._table.model_dump_json(exclude={"executable", "timeout", "netlist"})
         self.fingerprint = hashlib.sha256(self._sources.digest + table.encode()).hexdigest()
@@ -90,6 +98,14 @@ class Ngspice:
     def close(self) -> None:
         self._runner.close()
 
+    def _title_hint(self, error: SetupError) -> str:
+        """A netlist without a title loses its first line."""
+        title = self._sources.main.body[0].text.strip()
+        missing = re.search(r"has no (?:\.param|voltage source) ([^;\s]+)", str(error))
+        words = re.split(r"[\s=]+", title.lower())
+        is_lost = missing and missing[1].lower() in (words[1:] if words[0] == ".param" else words[:1])
+        return " (SPICE takes line 1 as the title: put one above it)" if is_lost else ""
+
     def _check_study(self) -> None:
         variables = self._setup.variables
         bench = self._bench(variables, {}, "")
@@ -102,6 +118,18 @@ class Ngspice:
         with blame(""):
             bench.sigmas({})
         self._check_loads(bench)
+        self._warn_of_idle_params()
+
+    def _warn_of_idle_params(self) -> None:
+        fields = {name: f"variables.{name}" for name in self._setup.variables}
+        elements = self._circuits[""].elements[TOP]
+        for section, group in (("corners", self._setup.corners), ("fidelities", self._setup.settings)):
+            keys = (key for conditions in group.values() for key in conditions)
+            fields |= {key: f"{section}: {key}" for key in keys if key.lower() not in (TEMP, PROCESS, *elements)}
+        for name, field in fields.items():
+            causes = [why_idle(circuit, name) for circuit in self._circuits.values()]
+            if all(causes):
+                _log.warning("trimpot: %s: %s", field, causes[0])
 
     def _check_conditions(self, conditions: Mapping[str, Value], field: str) -> None:
         _refuse_twins(field, conditions)

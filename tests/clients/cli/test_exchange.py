@@ -22,6 +22,7 @@ STUDY = {
     "objectives": {"power": "minimize"},
     "constraints": {"phase_margin": {"min": 60}},
     "corners": {"nominal": {}},
+    "units": {"power": "W"},
     "fidelities": {"full": {"cost": 1, "corners": ["nominal"]}},
 }
 CLEAN = "w1,rz,device,power,phase_margin\n4.7e-6,1250,lvt,0.00125,61.5\n1e-5,1234567.5,svt,0.002,NaN\n"
@@ -70,6 +71,7 @@ def test_csv_as_people_save_it(tmp_path, form, encoding):
         ("phase_margin", "pm", "no column for the metric 'phase_margin'; rename one of pm"),
         ("phase_margin", "POWER", "'power' and 'POWER' are the same column"),
         ("w1,", "w1 (furlong),", "row 2: w1 .furlong.: .*unknown prefix or unit"),
+        ("power,", "power (dBm),", "row 2: power .dBm.: it is in dBm, but the study has W"),
         (CLEAN, "", "there is no header row"),
     ],
 )
@@ -148,9 +150,9 @@ def test_import_reads_back_the_whole_of_an_export(served, client, awkward, name)
 
     copy = client.create_session(AWKWARD | {"name": "copy"})
     assert served("export", "first", "-o", name).code == 0
-    assert served("import", "copy", name).out == "Read 8 entries: 7 new results, and 1 designs queued.\n"
+    assert served("import", "copy", name).out == "Entries read: 8. New results: 7. Designs queued: 1.\n"
     assert contents(copy) == contents(awkward)
-    assert "0 new results, and 0 designs" in served("import", "copy", name).out
+    assert "New results: 0. Designs queued: 0." in served("import", "copy", name).out
 
 
 def test_an_export_holds_no_formula(served, awkward):
@@ -170,4 +172,11 @@ def test_an_import_is_all_or_nothing_and_starts_its_session(served, folder, clie
     )
     assert "runs.json: it must be" in served("import", "divider", "runs.json").err
     (folder / "next.csv").write_text("rtop,rbottom\n3k,3k\n")
-    assert "1 designs queued" in served("import", "divider", "next.csv").out
+    assert "Designs queued: 1" in served("import", "divider", "next.csv").out
+
+
+@pytest.mark.parametrize("name", ["my divider.cir", "study.toml", "all.xlsx"])
+def test_an_export_overwrites_no_other_kind_of_file(served, folder, name):
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    assert "must end in .csv or .json" in served("export", "study.toml", "-o", name).err
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before

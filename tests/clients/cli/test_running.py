@@ -42,9 +42,9 @@ def test_run_sizes_the_circuit_writes_the_netlist_and_resumes(cli, folder, edit)
     assert (folder / "my divider.cir").read_bytes() == original
 
     edit("vdd=2", "vdd=3", "my divider.cir")
-    again = cli("run", "study.toml")
+    assert re.match("error: .* from another netlist .* --keep-results", cli("run", "study.toml").err)
+    again = cli("run", "study.toml", "--keep-results")
     assert "resuming, having spent 12 of 12" in again.err
-    assert "the netlist or [simulator] has changed" in again.err
     assert f"The best design is trial {best['id']}" in again.out
     assert re.search(r"rtop +[\d.]+ kΩ +1 kΩ to 100 kΩ", again.out)
     assert re.search(r"power +[\d.]+ uW +minimize", again.out)
@@ -138,6 +138,12 @@ def test_check_shows_each_metric_found_or_missing_and_stores_nothing(cli, folder
         ('min = "1 kohm"', "min = 0", "study.toml", "variables.rtop: log needs a range above zero"),
         ("budget", "bugdet", "study.toml", "unknown key 'bugdet'; did you mean 'budget'"),
         ("[objectives]", "[options]\nstep = 1\n[objectives]", "study.toml", "options: unknown key 'step'"),
+        (
+            "[constraints]",
+            '[constraints]\npower = { max = "1 mV" }',
+            "study.toml",
+            "power: it is measured in W, not V",
+        ),
         ("rtop =", "r_top =", "study.toml", "r_top.*rtop"),
         ("netlist =", "netlst =", "study.toml", "netlst.*netlist"),
         ('kind = "ngspice"', "", "study.toml", "simulator.kind: is missing"),

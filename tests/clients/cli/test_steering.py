@@ -63,3 +63,8 @@ def test_delete(served, session, client):
     assert served("delete", "divider", "--yes").code == 0
     assert client.sessions() == []
     assert "no sessions yet" in served("best").err
+
+
+def test_a_sized_netlist_never_replaces_a_study_or_a_store(served, session, grpc_server):
+    for path in ("study.toml", grpc_server.store.path):
+        assert "exists, and is no netlist" in served("best", "study.toml", "-o", path).err

@@ -48,7 +48,9 @@ def test_the_loop(server, scheme):
 def test_results_of_any_numeric_type(client):
     session = client.create_session(STUDY)
     first, second = session.ask(2)
-    session.tell(first, {"power": np.float32(0.5), "gain": np.int64(4), "area": np.array([2.0]), "noise": -np.inf})
+    session.tell(
+        first, {"power": np.float32(0.5), "gain": np.int64(4), "area": np.array([2.0]), "noise": np.ma.masked}
+    )
     assert first.metrics == pytest.approx({"power": 0.5, "gain": 4, "area": 2, "noise": math.nan}, nan_ok=True)
     for metrics in ({"power": np.ones(2)}, {"power": np.complex128(1j)}, {"power": object()}):
         with pytest.raises(trimpot.Error, match=r"metrics\.power: must be one real number"):
@@ -142,7 +144,7 @@ def test_the_token_comes_from_the_argument_or_the_environment(tmp_path, monkeypa
                 assert refusal.value.code == "unauthenticated"
 
 
-def test_the_loop_sends_heartbeats_while_the_caller_holds_the_trial(client, monkeypatch):
+def test_the_loop_sends_heartbeats_and_a_new_loop_takes_up_its_untold_trial(client, monkeypatch):
     beats, heartbeat = [], Service.heartbeat
     monkeypatch.setattr(
         Service, "heartbeat", lambda self, request: (beats.append(request), heartbeat(self, request))[1]
@@ -152,8 +154,18 @@ def test_the_loop_sends_heartbeats_while_the_caller_holds_the_trial(client, monk
     trial = next(iter(session))
     wait_until(lambda: len(beats) > 3)
     assert [(lease.trial_id, lease.attempt) for lease in beats[-1].leases] == [(trial.id, 1)]
-    del trial
-    assert session.ask(wait=100)[0].id == 1
+    assert [session.tell(again, GOOD).id for again in session] == [trial.id]
+
+
+def test_a_loop_that_skips_a_tell_says_so_in_place_of_hanging(grpc_server):
+    script = f"""
+import trimpot
+with trimpot.connect("{grpc_server.grpc_address}") as client:
+    for trial in client.create_session({STUDY | {"budget": 2}!r}):
+        pass
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "the loop awaits its own trial 1; call tell, fail or release" in ended.stderr
 
 
 def test_leaving_the_loop_releases_its_trial_but_a_bare_ask_keeps_its_own(grpc_server, client):

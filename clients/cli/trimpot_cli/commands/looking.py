@@ -17,6 +17,7 @@ from trimpot_cli.target import (
     OptionalSession,
     ServerOption,
     TokenFileOption,
+    check_netlist_path,
     is_study_file,
     open_client,
     open_session,
@@ -61,6 +62,7 @@ def best(
     token_file: TokenFileOption = None,
 ) -> None:
     """Show the best designs beside the spec."""
+    check_netlist_path(output)
     if output and not (session and is_study_file(session)):
         raise trimpot.Error(
             "--output: the server has no netlist; give the study file in place of the session's name"
@@ -94,6 +96,8 @@ def export(
     """Write every trial with its raw results, in a form that `import` reads."""
     from trimpot_cli.exchange import csv_writing, json_files
 
+    if output and output.suffix.lower() not in (".csv", ".json"):
+        raise trimpot.Error(f"--output: {output} must end in .csv or .json")
     with open_session(session, server, db, token_file) as opened:
         trials, revisions = opened.trials(), opened.revisions()
     if json or (output and output.suffix.lower() == ".json"):
@@ -140,8 +144,8 @@ def _print_status(session: trimpot.Session) -> None:
     status = session.status()
     say(f"Session {status.name}: {status.algorithm}, seed {status.seed}, revision {status.revision}.", "bold")
     say(f"It has {display.describe(status)}." + (f" Done, since {status.done_reason}." if status.done else ""))
-    if headline := display.Spec(session.study()).headline(session.closest()):
-        say(headline[0].upper() + headline[1:])
+    headline = display.Spec(session.study()).headline(session.closest())
+    say(headline[0].upper() + headline[1:])
     if open_trials := session.trials("running") + session.trials("waiting"):
         say()
         rows = [[str(each.id), each.state, each.fidelity, each.worker] for each in open_trials]

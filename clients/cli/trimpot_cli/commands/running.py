@@ -15,6 +15,7 @@ from trimpot_cli.target import (
     ServerOption,
     StudyArgument,
     TokenFileOption,
+    check_netlist_path,
     read_token,
     store_for,
 )
@@ -22,11 +23,13 @@ from trimpot_cli.terminal import note, say
 
 if TYPE_CHECKING:
     from trimpot_cli.project import Project
-    from trimpot_simulators.adapter import Simulator
 
 OutputOption = Annotated[
     Path | None,
     typer.Option("-o", "--output", metavar="FILE", help="The sized netlist. [default: beside the netlist]"),
+]
+KeepResultsOption = Annotated[
+    bool, typer.Option("--keep-results", help="Resume although the netlist or [simulator] has changed.")
 ]
 
 
@@ -35,6 +38,7 @@ def run(
     jobs: JobsOption = 1,
     db: DbOption = None,
     output: OutputOption = None,
+    keep_results: KeepResultsOption = False,
     json: JsonOption = False,
 ) -> None:
     """Size a circuit on this machine. Run it again, and it resumes."""
@@ -42,8 +46,10 @@ def run(
 
     project, store = Project.read(study), store_for(db, study)
     project.algorithm()
+    check_netlist_path(output)
     with closing(project.open_simulator()) as simulator, trimpot.embedded(store) as client:
-        session = _work(client, project, simulator, jobs, store)
+        session = project.start_session(client, simulator, keep_results)
+        _work(session, project, jobs, store)
         best = session.best()
         if not json:
             display.print_best(session, best)
@@ -62,6 +68,7 @@ def work(
     study: StudyArgument,
     server: ServerOption = "127.0.0.1:50051",
     jobs: JobsOption = 1,
+    keep_results: KeepResultsOption = False,
     token_file: TokenFileOption = None,
 ) -> None:
     """Simulate for a server until the study's session is done. Creates the session if need be."""
@@ -72,15 +79,12 @@ def work(
         closing(project.open_simulator()) as simulator,
         trimpot.connect(address, token=read_token(token_file)) as client,
     ):
-        _work(client, project, simulator, jobs, address)
+        _work(project.start_session(client, simulator, keep_results), project, jobs, address)
 
 
-def _work(
-    client: trimpot.Client, project: "Project", simulator: "Simulator", jobs: int, place: str
-) -> trimpot.Session:
+def _work(session: trimpot.Session, project: "Project", jobs: int, place: str) -> None:
     from trimpot_cli.supervision import supervise
 
-    session = project.start_session(client, simulator)
     status = session.status()
     so_far = f"resuming, having {display.describe(status)}" if status.spent else f"budget {status.budget:g}"
     note(f"Session {status.name} in {place}: {status.algorithm}, seed {status.seed}, {so_far}.")
@@ -89,4 +93,3 @@ def _work(
         supervise(session, current, jobs)
     status = session.status()
     note(f"Done, since {status.done_reason}: {display.describe(status)}.")
-    return session

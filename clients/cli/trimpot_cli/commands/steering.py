@@ -123,7 +123,7 @@ def import_trials(
         after = opened.status()
     queued = max(after.open_trials - before.open_trials, 0)
     added = after.completed_trials + after.failed_trials - before.completed_trials - before.failed_trials
-    say(f"Read {len(entries)} entries: {added} new results, and {queued} designs queued.")
+    say(f"Entries read: {len(entries)}. New results: {added}. Designs queued: {queued}.")
 
 
 def _pairs(option: str, typed: list[str] | None) -> dict[str, str]:
@@ -147,7 +147,9 @@ def _number(name: str, text: str) -> float:
 def _design(session: trimpot.Session, trial: int | None, typed: list[str] | None) -> dict[str, float | str]:
     variables = session.study()["variables"]
     design: dict[str, float | str] = {} if trial is None else dict(session.trial(trial).params)
-    for name, text in _pairs("--param", typed).items():
+    spelling = {name.lower(): name for name in variables}
+    for typed_name, text in _pairs("--param", typed).items():
+        name = typed_name if typed_name in variables else spelling.get(typed_name.lower(), typed_name)
         choices = variables.get(name, {}).get("choices", ())
         is_text = text in choices or (choices and all(isinstance(each, str) for each in choices))
         design[name] = text if is_text else _number(name, text)

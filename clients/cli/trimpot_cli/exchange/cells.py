@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
-from trimpot_cli.exchange.columns import unit_factor
-from trimpot_notation.numbers import parse_quantity
+from trimpot_notation.numbers import parse_quantity, units_clash
 
 NOT_MEASURED = {
     "", "-", "--", "–", "—", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "failed", "fail", "error",
@@ -36,8 +35,8 @@ class Notation:
             marks = doubtful if doubtful == {"."} or (doubtful == {","} and delimiter == ";") else set()
         return cls(frozenset(marks))
 
-    def number(self, cell: str, unit: str = "") -> float | None:
-        """None for the usual ways to write "no value". Raises ValueError."""
+    def number(self, cell: str, unit: str = "", wanted_unit: str = "") -> float | None:
+        """None for the usual ways to write "no value". `unit` is the column's. Raises ValueError."""
         if cell.lower() in NOT_MEASURED:
             return None
         parts = _split(cell)
@@ -51,9 +50,12 @@ class Notation:
             readings = {mark: readings[mark] for mark in self.decimal_marks}
         sign, _, suffix = parts
         suffix = suffix.removesuffix("%") if unit == "%" else suffix
-        value, _ = parse_quantity(f"{sign}{next(iter(readings.values()))}{suffix}")
-        has_own_unit = re.sub(r"^[eE][+-]?\d+", "", suffix).strip()
-        return value if has_own_unit else float(Decimal(repr(value)) * Decimal(repr(unit_factor(unit))))
+        value, found_unit = parse_quantity(f"{sign}{next(iter(readings.values()))}{suffix}")
+        factor, column_unit = (1.0, "") if unit in ("", "%", "-") else parse_quantity(f"1 {unit}")
+        if units_clash(found_unit or column_unit, wanted_unit):
+            raise ValueError(f"it is in {found_unit or column_unit}, but the study has {wanted_unit}; convert it")
+        has_own_suffix = re.sub(r"^[eE][+-]?\d+", "", suffix).strip()
+        return value if has_own_suffix else float(Decimal(repr(value)) * Decimal(repr(factor)))
 
 
 def _split(cell: str) -> tuple[str, str, str] | None:

@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from trimpot_notation.numbers import parse_quantity
-
 FIELDS = ("trial", "fidelity", "corner", "feasible", "failure", "runs")
 
 Kind = Literal["field", "params", "metrics", "sensitivity", "condition"]
@@ -62,11 +60,6 @@ class Titles:
 
     def _known(self, title: str) -> Column | None:
         return self._exact.get(title) or self._loose.get(_loosely(title))
-
-
-def unit_factor(unit: str) -> float:
-    """What a bare number under this unit is multiplied by. Raises ValueError."""
-    return 1.0 if unit in ("", "%", "-") else parse_quantity(f"1 {unit}")[0]
 
 
 def _prefix(kind: str) -> str:

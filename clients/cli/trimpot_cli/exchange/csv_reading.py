@@ -112,15 +112,16 @@ class _RowReader:
     def _value(self, column: Column, cell: str) -> float | str | None:
         if column.kind == "field":
             return cell
+        wanted_unit = self._study.get("units", {}).get(column.name, "")
         if column.kind == "metrics":
-            return self._notation.number(cell, column.unit)
+            return self._notation.number(cell, column.unit, wanted_unit)
         if column.kind == "condition":
             return self._notation.number(cell, column.unit) if self._is_number(cell) else cell
         choices = self._study["variables"].get(column.name, {}).get("choices", ())
         texts = [choice for choice in choices if isinstance(choice, str)]
         if texts and (len(texts) == len(choices) or cell in texts or not self._is_number(cell)):
             return _spelt("choice", cell, texts)
-        value = self._notation.number(cell, column.unit)
+        value = self._notation.number(cell, column.unit, wanted_unit)
         if value is None:
             raise ValueError("has no value; every variable needs one")
         return value

@@ -22,7 +22,6 @@ def read_entries(path: Path, study: Mapping[str, Any]) -> list[dict[str, Any]]:
         raise trimpot.Error(str(error)) from None
     try:
         is_json = path.suffix.lower() == ".json" or re.match(r'\s*(\[\s*)?\{\s*"', text)
-        entries = json_files.read(text) if is_json else csv_reading.read(text, study)
+        return json_files.read(text) if is_json else csv_reading.read(text, study)
     except ValueError as error:
         raise trimpot.Error(f"{path}: {error}") from None
-    return entries
