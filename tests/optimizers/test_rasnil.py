@@ -122,7 +122,7 @@ def test_rank_puts_feasible_before_infeasible_before_unmeasured():
 
 
 def test_eim_matches_its_definition():
-    mean, deviation, front = np.random.default_rng(0).uniform(0.1, 1, (3, 5, 4))
+    mean, deviation, front = np.random.default_rng(0).uniform(0.1, 1, (3, 70, 4))
     gain = front - mean[:, None]
     matrix = gain * norm.cdf(gain / deviation[:, None]) + deviation[:, None] * norm.pdf(gain / deviation[:, None])
     assert np.exp(log_euclidean_eim(mean, deviation, front)) == pytest.approx(np.linalg.norm(matrix, axis=2).min(1))

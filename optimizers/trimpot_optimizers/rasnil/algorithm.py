@@ -65,13 +65,9 @@ class Rasnil(Algorithm[RasnilOptions, Schedule]):
         # Lines 7 to 9: the top λ designs, their offspring, and prescreening.
         size = min(self.options.population, max(len(designs.x) // 2, _LEAST_PARENTS))
         parents = designs.x[np.argsort(designs.ranks, kind="stable")[:size]]
-        children = breed(history.space, parents, self.options.offspring or self.options.population, rng)
-        points = history.space.features(children)
-        scores = _log_acquisition(history, designs, models, points)
-        success = FailureModel(*data.outcomes(), state.training.failures).log_success(points)
-        # Where designs fail, no result ever corrects the models' promise, so a mere factor would not keep us out.
-        is_risky = success < min(np.log(_SAFE_CHANCE), np.quantile(success, 0.75))
-        ranked = children[np.lexsort([-(scores + success), is_risky])]
+        children = breed(history.space, parents, self.options.children, rng)
+        failures = FailureModel(*data.outcomes(), state.training.failures)
+        ranked = children[_prescreen(history, designs, models, failures, history.space.features(children))]
         unseen = (child for child in ranked if history.is_new(child, LOW) and history.is_new(child, HIGH))
         return Proposal(next(unseen, ranked[0]), search_fidelity(history), origin="prescreening")
 
@@ -123,6 +119,16 @@ def _select(history: History, designs: _Designs, weight: float) -> Proposal | No
     scores = composite_score(designs.ranks[rows], outlierness, weight)
     ranked = designs.x[rows[np.argsort(-scores, kind="stable")]]
     return next((Proposal(x, HIGH, origin="nested selection") for x in ranked if history.is_new(x, HIGH)), None)
+
+
+def _prescreen(
+    history: History, designs: _Designs, models: list[MetricModel], failures: FailureModel, points: Array
+) -> NDArray[np.int_]:
+    """The points' numbers, best first."""
+    success = failures.log_success(points)
+    # Where designs fail, no result ever corrects the models' promise, so a mere factor would not keep us out.
+    is_risky = success < min(np.log(_SAFE_CHANCE), np.quantile(success, 0.75))
+    return np.lexsort([-(_log_acquisition(history, designs, models, points) + success), is_risky])
 
 
 def _log_acquisition(history: History, designs: _Designs, models: list[MetricModel], points: Array) -> Array:

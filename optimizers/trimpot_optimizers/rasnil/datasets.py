@@ -86,4 +86,5 @@ def _taming(low: Array, high: Array) -> gp.Taming:
 def _worked(values: Array) -> NDArray[np.bool_]:
     """A metric that no design has given, as a short transient gives no settling time, is not held against one."""
     known = ~np.isnan(values)
-    return np.equal(known.sum(axis=1), max(known.any(axis=0).sum(), 1))
+    worked: NDArray[np.bool_] = known.sum(axis=1) == max(known.any(axis=0).sum(), 1)
+    return worked

@@ -10,12 +10,12 @@ _SAMPLE_SHARE = 0.26  # of the budget at most, as in the paper's runs
 
 
 class RasnilOptions(Table):
-    """The paper's values; sample sizes left out shrink with a small budget."""
+    """The paper's values, but for `children`; sample sizes left out shrink with a small budget."""
 
     initial_samples: int | None = Field(None, ge=2, le=10_000)
     initial_cheap_samples: int | None = Field(None, ge=0, le=10_000)
     population: int = Field(20, ge=4, le=500)  # λ
-    offspring: int | None = Field(None, ge=1, le=5000)  # λ, when left out
+    children: int = Field(200, ge=4, le=2000)  # λ in the paper
     check_rate: Number = Field(0.2, gt=0, le=1)  # η, until a design is feasible
     check_rate_once_feasible: Number = Field(1 / 3, gt=0, le=1)
 

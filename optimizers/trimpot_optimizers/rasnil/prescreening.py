@@ -9,6 +9,7 @@ from trimpot_optimizers.space import Array, Choice, Space
 _SCALING_FACTOR = 0.5
 _CROSSOVER_RATE = 0.9
 _DISTRIBUTION_INDEX = 20.0
+_FRONT_BLOCK = 64  # points at a time, so that a large front takes little memory
 
 
 def breed(space: Space, parents: Array, count: int, rng: np.random.Generator) -> Array:
@@ -34,9 +35,12 @@ def breed(space: Space, parents: Array, count: int, rng: np.random.Generator) ->
 
 def log_euclidean_eim(mean: Array, deviation: Array, front: Array) -> Array:
     """Of (n, m) predictions: ln minⱼ ‖EIM[j]‖, where EIM[j, i] is objective i's EI over front[j, i]."""
-    matrix = gp.log_expected_improvement(mean[:, None, :], deviation[:, None, :], front)[0]
-    criterion: Array = logsumexp(2 * matrix, axis=2).min(axis=1) / 2
-    return criterion
+    least = np.full(len(mean), np.inf)
+    for first in range(0, len(front), _FRONT_BLOCK):
+        block = front[first : first + _FRONT_BLOCK]
+        matrix = gp.log_expected_improvement(mean[:, None, :], deviation[:, None, :], block)[0]
+        least = np.minimum(least, logsumexp(2 * matrix, axis=2).min(axis=1) / 2)
+    return least
 
 
 def log_feasibility(mean: Array, deviation: Array) -> Array:
