@@ -30,7 +30,7 @@ TWO_FIDELITIES = (
     Fidelity("full", 1, settings={"tstop": 1e-6}),
 )
 # Small enough that each algorithm leaves its initial sample and adapts within these budgets.
-OPTIONS = {}
+OPTIONS = {"mfbo": {"low_fidelity_samples": 14, "high_fidelity_samples": 8}}
 
 
 def study_for(algorithm, variables=PLANE, **changes):
