@@ -15,18 +15,17 @@ PROBLEMS = [
     (P1, 1000, 10, "24.32", "107.82"),
     (P2, 1500, 3, "5.49e-09", "0.033"),
     (P2.shifted(), 1500, 3, "", ""),
-    (P3, 1000, 5, "1.67", "2.83"),
-    (P3.shifted(), 1000, 5, "", ""),
+    (P3, 1000, 3, "1.67", "2.83"),
+    (P3.shifted(), 1000, 3, "", ""),
 ]
-# The case, its algorithm, budget, workers and options.
+# The case, its budget, workers and options.
 OPAMP_RUNS = [
-    ("defaults", "gaspad", 300, 1, {}),
-    ("8 workers", "gaspad", 300, 8, {}),
-    ("random", "random", 300, 1, {}),
-    ("short, defaults", "gaspad", 100, 1, {}),
-    ("short, λ children", "gaspad", 100, 1, {"children": 20}),
+    ("defaults", 300, 1, {}),
+    ("8 workers", 300, 8, {}),
+    ("short, defaults", 100, 1, {}),
+    ("short, λ children", 100, 1, {"children": 20}),
 ]
-OPAMP_SEEDS = 5
+OPAMP_SEEDS = 3
 QUICK_BUDGET = 20
 
 
@@ -51,11 +50,11 @@ def _problems_table(bench: Bench) -> str:
 
 def _opamp_table(bench: Bench) -> str:
     rows = []
-    for number, (case, algorithm, budget, workers, options) in enumerate(OPAMP_RUNS):
+    for number, (case, budget, workers, options) in enumerate(OPAMP_RUNS):
         if not bench.wants(f"opamp {case}"):
             continue
         budget, seeds = (QUICK_BUDGET, 1) if bench.quick else (budget, OPAMP_SEEDS)
-        changes = {"algorithm": algorithm, "budget": budget, "options": options}
+        changes = {"algorithm": "gaspad", "budget": budget, "options": options}
         runs = [
             bench.remembered(f"opamp{number}-{seed}", partial(_size_opamp, workers, seed=seed, **changes))
             for seed in range(1, seeds + 1)
