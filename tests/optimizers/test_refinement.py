@@ -1,11 +1,13 @@
 import math
 import random
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from tests.optimizers.loop import Loop
+from trimpot_optimizers.inform import targets
 from trimpot_optimizers.refinement import Refinement, plan, refined_trials
 from trimpot_optimizers.search import Search
 from trimpot_optimizers.space import Choice, Range
@@ -217,12 +219,17 @@ def test_stored_results_nearby_are_part_of_the_sample(reach, samples):
     assert [trial.origin for trial in loop.refine().step(12).asked].count("refine sample") == samples
 
 
-def test_without_improvement_it_resamples_and_then_ends_for_good():
+def test_without_improvement_it_aims_lower_then_resamples_and_then_ends_for_good(monkeypatch):
     def peak(params, *_):
         return stage(START) | {"speed": -sum(abs(params[name] - START[name]) for name in START)}
 
+    around = Mock(wraps=targets.around)
+    monkeypatch.setattr(targets, "around", around)
     study = replace(STUDY, algorithm="inform", options={"methods": ["mixture"]})
     loop = Refining(study, peak).refine(budget=150).step(110)
+    percents, sobols = zip(*(call.args[3:5] for call in around.call_args_list[:7]), strict=True)
+    assert percents == ((5, 10), *[(1, 5)] * 4, (1, 2), (1, 2))
+    assert sobols[:4] == (True, False, True, False)
     samples = [trial for trial in loop.asked if trial.origin == "refine sample"]
     assert [trial.id for trial in samples] == [*range(2, 17), *range(17 + 10 * 3, 17 + 10 * 3 + 15)]
     assert all(trial.params == pytest.approx(START, rel=0.01) for trial in samples[15:])
