@@ -20,9 +20,12 @@ def closing_step(history: History) -> Proposal | Wait | Stop | None:
 
 
 def keep_last_check(history: History, proposal: Proposal, cost: float) -> Proposal | Wait:
-    """The proposal, unless it would spend the money for checking the best cheap design."""
+    """The proposal, unless it would spend the money for checking the best cheap design.
+
+    An algorithm that names its corners keeps that money, and makes that check, itself.
+    """
     study = history.study
-    if study.last_fidelity == 0 or history.affords(cost + study.fidelities[-1].cost):
+    if study.last_fidelity == 0 or proposal.corners or history.affords(cost + study.fidelities[-1].cost):
         return proposal
     is_cheap = proposal.fidelity != study.last_fidelity
     return _check(history, leaders_only=not is_cheap) or Proposal(proposal.x, origin=proposal.origin)

@@ -8,7 +8,6 @@ import pytest
 from scipy.stats import norm
 
 from tests.optimizers.loop import Loop
-from trimpot_optimizers import registry
 from trimpot_optimizers.best import best_trials
 from trimpot_optimizers.mfbo.acquisition import WeightedImprovement, predicted_feasibility
 from trimpot_optimizers.mfbo.fidelity import is_certain, select_fidelity
@@ -53,8 +52,7 @@ def loop_with(points_by_fidelity, simulate=wavy, study=STUDY):
     return loop
 
 
-def test_it_is_chosen_for_one_objective_with_fidelities_and_refuses_others():
-    assert registry.choose(replace(STUDY, algorithm="auto")) == "mfbo"
+def test_it_takes_only_one_objective_with_fidelities():
     with pytest.raises(ValueError, match=r"mfbo needs two or more \[fidelities\]; these can run this study"):
         Search(replace(STUDY, fidelities=()))
     with pytest.raises(ValueError, match="mfbo takes one objective"):

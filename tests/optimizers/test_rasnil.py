@@ -7,7 +7,6 @@ import pytest
 from scipy.stats import norm
 
 from tests.optimizers.loop import Loop
-from trimpot_optimizers import registry
 from trimpot_optimizers.best import best_trials
 from trimpot_optimizers.rasnil import kriging
 from trimpot_optimizers.rasnil.datasets import Dataset, Datasets
@@ -209,10 +208,6 @@ def test_resume_is_exact_with_two_fidelities_and_failures(fidelities):
         return loop.asked
 
     assert designs(restarts=True) == designs(restarts=False)
-
-
-def test_auto_picks_it_for_several_objectives():
-    assert registry.choose(study_of(algorithm="auto")) == "rasnil"
 
 
 def test_an_option_out_of_range_is_refused_by_name():

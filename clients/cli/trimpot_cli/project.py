@@ -43,7 +43,7 @@ class Project:
             registry.build(self.study)
         except ValueError as error:
             raise trimpot.Error(f"{self.path}: {error}") from None
-        return registry.choose(self.study)
+        return self.study.algorithm
 
     def with_spec_of(self, session: trimpot.Session) -> "Project":
         return replace(self, study=study_from_wire(read_study(session.study()).study))

@@ -62,7 +62,7 @@ class Trial:
 @dataclass(frozen=True, kw_only=True)
 class Status:
     name: str
-    algorithm: str  # the one that runs, also under "auto"
+    algorithm: str
     seed: int
     revision: int
     budget: float

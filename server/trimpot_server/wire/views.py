@@ -4,7 +4,6 @@ import math
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from trimpot_optimizers import registry
 from trimpot_optimizers.assessment import WorstCase
 from trimpot_optimizers.closing import BUDGET_SPENT
 from trimpot_optimizers.history import History
@@ -23,7 +22,7 @@ def session_to_wire(record: SessionRecord) -> pb.Session:
     done_reason = record.done_reason or (BUDGET_SPENT.reason if is_spent else "")
     return pb.Session(
         study=study_to_wire(study),
-        algorithm=registry.choose(study) if study.algorithm == "auto" else study.algorithm,
+        algorithm=study.algorithm,
         spent=float(f"{progress.spent:.12g}"),
         runs=progress.runs,
         open_trials=progress.open,

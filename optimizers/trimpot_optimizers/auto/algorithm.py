@@ -1,0 +1,85 @@
+"""The steps of one ask."""
+
+import numpy as np
+from pydantic import Field
+
+from trimpot_notation.tables import Table
+from trimpot_optimizers.algorithm import Algorithm, Proposal, State, Wait
+from trimpot_optimizers.auto.checking import COMPLETION, check, is_last_step
+from trimpot_optimizers.auto.improving import improve
+from trimpot_optimizers.auto.observations import Observations, Reader
+from trimpot_optimizers.auto.outlook import Outlook
+from trimpot_optimizers.auto.region import Region, renewed
+from trimpot_optimizers.auto.spreading import spread
+from trimpot_optimizers.auto.training import Fit
+from trimpot_optimizers.history import History
+from trimpot_optimizers.sampling import SobolSequence
+from trimpot_optimizers.study import Study
+
+_SAMPLE_PER_AXIS = 1.0
+
+
+class AutoState(State):
+    fits: dict[int, Fit] = Field(default_factory=dict)
+    region: Region = Field(default_factory=Region)
+    checked_at: float = 0.0  # what had been spent when a design was last completed
+
+
+class Auto(Algorithm[Table, AutoState]):
+    options_type, state_type = Table, AutoState
+
+    def __init__(self, study: Study, options: Table) -> None:
+        super().__init__(study, options)
+        self._reader = Reader(study)
+        self._anywhere = SobolSequence(study.space.dimension, study.seed)
+
+    def propose(self, history: History, state: AutoState, rng: np.random.Generator) -> Proposal | Wait:
+        # 1. A small sample.
+        data = self._reader.read(history)
+        if sample := self._sample(history, data):
+            return sample
+
+        # 2. The models, around the leading design.
+        if not (state.region.members(data) & data.is_told).any():
+            state.region = Region()
+        outlook = Outlook.of(data, state.region, state.fits, rng)
+        is_last = is_last_step(history, outlook)
+        if is_last and history.open_trials:
+            return Wait()
+
+        # 3. More corners of a design that may be best.
+        spent = self.study.budget - history.remaining_budget
+        if further := check(history, outlook, state.region.members(data), abs(spent - state.checked_at), rng):
+            if further.origin == COMPLETION:
+                unasked = history.unasked_corners(history.params_at(further.x))
+                state.checked_at = spent + self.study.cost(-1, len(unasked))
+            return further
+
+        # 4. Or a new design in the trust region.
+        share_left = history.remaining_budget / self.study.budget
+        if outlook.standings.has_front:
+            acquisition, ranked = spread(outlook, state.region, rng)
+        else:
+            acquisition, ranked = improve(outlook, state.region, share_left, rng)
+            state.region = renewed(state.region, outlook.standings, share_left)
+        point = next(filter(data.is_new, ranked), ranked[0])
+        x, origin = data.cube.outer(point), "improvement" if acquisition.goals.any() else "feasibility"
+
+        # 5. At the corner that is most likely to put it out.
+        if len(data.sources) == 1 or is_last:
+            return Proposal(x, origin=origin)
+        return data.sources.proposal(x, outlook.corners.first_source(point, acquisition.levels), origin)
+
+    def _sample(self, history: History, data: Observations) -> Proposal | None:
+        """The middle of the cube and then a Sobol sequence, until there is something to model."""
+        sources, whole = data.sources, self.study.fidelities[-1].cost
+        cost = sources.costs[sources.first]
+        wanted = (4 + _SAMPLE_PER_AXIS * data.cube.dimension) * (1 if sources.first < sources.targets else 2)
+        affordable = len(data.ids) + (history.remaining_budget - whole) / cost
+        if len(data.ids) >= max(min(wanted, affordable / 4), 3) and (~np.isnan(data.values)).any(axis=1).sum() > 1:
+            return None
+        point = self._anywhere[len(history.trials)] if history.trials else np.full(data.cube.dimension, 0.5)
+        x = data.cube.outer(point)
+        if not history.affords(whole + cost):
+            return Proposal(x, origin="sample")
+        return sources.proposal(x, sources.first, "sample")

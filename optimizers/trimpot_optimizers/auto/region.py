@@ -1,0 +1,116 @@
+"""The trust region: it follows its best design, shrinks while nothing improves, and starts anew when it stalls."""
+
+import math
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from trimpot_optimizers.auto.observations import Indices, Mask, Observations
+from trimpot_optimizers.auto.standings import Standings
+
+_FIRST_RADIUS, _LARGEST_RADIUS, _LEAST_RADIUS = 0.2, 0.4, 1e-5
+_LEAST_FRONT_RADIUS = 0.02
+_PROGRESS = 2e-3  # of the objective's size
+_INFEASIBLE_PROGRESS = 0.05  # of the violation
+_LAST_SHARE = 0.15  # of the budget: it goes to the best region
+_MOST_RETIRED = 16
+_IDLE_ASKS = 3
+_NEGLIGIBLE = 0.02  # of real progress
+_CATCHING_UP = 0.1  # of the way to the best design
+_PATIENCE = 0.4
+_STALL = 1.5
+
+
+class Region(BaseModel):
+    """Designs are named by their first trial's id."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    centre: int = 0
+    radius: float = 0.0
+    began: int = 0  # designs from this one on belong to it, beside its centre
+    judged: int = 0  # how many designs had results when the radius or the centre last changed
+    milestone: int = 0  # the centre at the last real progress
+    milestone_at: int = 0  # how many designs had results then
+    idle: int = 0  # asks in a row that promised next to nothing
+    retired: list[int] = []  # where earlier regions ended
+
+    def members(self, data: Observations) -> Mask:
+        return np.asarray((data.ids >= self.began) | (data.ids == self.centre))
+
+
+def follow(region: Region, standings: Standings, leader: int) -> None:
+    """Moves to the best of its designs, and adapts the radius."""
+    data = standings.data
+    told, last = int(data.is_told.sum()), data.design_of(region.centre)
+    if last is None or not 0 < region.judged <= told:
+        region.judged = region.milestone_at = told
+        region.radius = region.radius or max(_FIRST_RADIUS, 1 / data.cube.dimension)
+    elif leader != last and _is_progress(standings, last, leader, 0.1):
+        step = np.abs(data.points[leader] - data.points[last])[data.cube.is_range].max(initial=0.0)
+        region.radius, region.judged = max(region.radius, min(1.5 * float(step), _LARGEST_RADIUS)), told
+    elif told - region.judged >= 3 + _PATIENCE * data.cube.dimension:
+        region.radius, region.judged = max(region.radius / 2, _LEAST_RADIUS), told
+    region.centre = int(data.ids[leader])
+    milestone = data.design_of(region.milestone)
+    if milestone is None or _is_progress(standings, milestone, leader, 1.0):
+        region.milestone, region.milestone_at, region.idle = region.centre, told, 0
+
+
+def follow_front(region: Region, data: Observations, front: Indices) -> None:
+    """One radius for the whole front, which settles where about half of the new designs join it."""
+    told = np.flatnonzero(data.is_told)
+    fresh = np.isin(told[region.judged :][-10:], front)
+    radius = (region.radius or _FIRST_RADIUS) * 1.1 ** float(2 * fresh.sum() - len(fresh))
+    region.radius, region.judged = min(max(radius, _LEAST_FRONT_RADIUS), _LARGEST_RADIUS), len(told)
+
+
+def renewed(region: Region, standings: Standings, share_left: float) -> Region:
+    """The region to go on with: itself, a new one if it has stalled, or at the end the one with the best design."""
+    data = standings.data
+    told, centre = int(data.is_told.sum()), data.design_of(region.centre)
+    if centre is None or (standings.is_feasible[centre] and not data.is_complete[centre]):
+        return region  # it must not be left before it is checked
+    best = int(standings.best_first()[0])
+    if share_left < _LAST_SHARE:
+        if region.members(data)[best]:
+            return region
+        return Region(centre=int(data.ids[best]), radius=_FIRST_RADIUS / 8, retired=region.retired)
+    has_stalled = told - region.milestone_at >= 15 + _STALL * data.cube.dimension and share_left > 2 * _LAST_SHARE
+    if not has_stalled and region.idle < _IDLE_ASKS:
+        return region
+    retired = [*region.retired, region.centre][-_MOST_RETIRED:]
+    start = _far_from(retired, standings)
+    return Region(centre=int(data.ids[start]), began=int(data.ids[-1]) + 1, retired=retired)
+
+
+def _far_from(retired: list[int], standings: Standings) -> int:
+    """The best of the designs that lie farthest from where regions have ended."""
+    data = standings.data
+    ends = data.features[np.isin(data.ids, retired)]
+    ranked = Standings.hoped(data).best_first()
+    ranked = ranked[standings.missing[ranked] == standings.missing[ranked[0]]]
+    gaps = np.min([np.linalg.norm(data.features[ranked] - end, axis=1) for end in ends], axis=0)
+    return int(ranked[gaps >= 0.75 * gaps.max()][0])
+
+
+def _is_progress(standings: Standings, old: int, new: int, share: float) -> bool:
+    if standings.missing[new] != standings.missing[old]:
+        return bool(standings.missing[new] < standings.missing[old])
+    if standings.violation[old] > 0 or standings.missing[old]:
+        return bool(standings.violation[new] < (1 - share * _INFEASIBLE_PROGRESS) * standings.violation[old])
+    before, after = standings.objectives[[old, new], 0]
+    return bool(standings.is_feasible[new] and before - after > share * _real_progress(standings, old))
+
+
+def _real_progress(standings: Standings, design: int) -> float:
+    """From a feasible design. A region that lags behind another must gain on it."""
+    value, best = standings.objectives[[design, standings.best_first()[0]], 0]
+    size = min(abs(value), standings.data.scales[0] if standings.data.specs.goals else 1.0)
+    return float(max(_PROGRESS * size, _CATCHING_UP * (value - best)))
+
+
+def note_promise(region: Region, standings: Standings, leader: int, log_gain: float) -> None:
+    """`log_gain` is of the expected improvement that the region's best candidate brings."""
+    is_idle = log_gain < math.log(_NEGLIGIBLE * _real_progress(standings, leader) + 1e-300)
+    region.idle = region.idle + 1 if is_idle else 0
