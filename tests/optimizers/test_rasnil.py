@@ -9,7 +9,7 @@ from scipy.stats import norm
 from tests.optimizers.loop import Loop
 from trimpot_optimizers.best import best_trials
 from trimpot_optimizers.rasnil import kriging
-from trimpot_optimizers.rasnil.datasets import Dataset, Datasets
+from trimpot_optimizers.rasnil.datasets import Dataset, Datasets, read_datasets
 from trimpot_optimizers.rasnil.hybrid import HybridModels, Rows, Training, train
 from trimpot_optimizers.rasnil.indicators import indicators, nondominated, nondomination_rank
 from trimpot_optimizers.rasnil.nested import composite_score, local_outlier_factor
@@ -19,6 +19,7 @@ from trimpot_optimizers.rasnil.schedule import Schedule, current_models
 from trimpot_optimizers.search import Search
 from trimpot_optimizers.space import Choice, Range, Space
 from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
+from trimpot_optimizers.trial import CornerResult
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -54,8 +55,8 @@ def waste(trials):
 
 def datasets(x, low, high):
     """The first rows of `x` have both results."""
-    nested = x[: len(high)]
-    return Datasets(Dataset(x, x, low[:, None]), Dataset(nested, nested, high[:, None]), np.arange(len(high)), 1)
+    nested, low, high = x[: len(high)], low[:, None], high[:, None]
+    return Datasets(Dataset(x, x, low, low), Dataset(nested, nested, high, high), np.arange(len(high)), 1)
 
 
 def wave(x):
@@ -99,7 +100,7 @@ def test_retraining_waits_for_h_results_and_h_follows_the_error(roughness, inter
 
 def test_a_long_history_trains_on_its_best_and_latest_rows():
     values = np.arange(1000.0)[:, None]
-    rows, trained = Rows.of(Dataset(values, values, values), 1).known(np.append(values, [np.nan, 1.0]))
+    rows, trained = Rows.of(Dataset(values, values, values, values), 1).known(np.append(values, [np.nan, 1.0]))
     assert (rows.tolist(), trained) == ([*range(200), *range(800, 1000), 1001], 400)
 
 
@@ -158,6 +159,16 @@ def test_the_front_is_wide_and_holds_at_the_worst_corner(fidelities):
     assert np.ptp([trial.params["a"] for trial in front]) > 0.6
     assert min(waste(front)) >= 0
     assert np.median(waste(front)) < 0.05
+
+
+def test_yield_is_learnt_from_designs_that_meet_the_bounds_and_the_front_keeps_to_it():
+    def varying(params, corner, fidelity):
+        return CornerResult(amplifier(params, corner, fidelity), {"margin": {"vth": 0.05}})
+
+    history = Loop(study_of(min_yield=norm.cdf(2)), varying).run().history
+    low = read_datasets(history).low
+    assert np.array_equal(np.isnan(low.targets[:, -1]), low.x[:, 1] < 0.2)
+    assert 0.1 <= min(waste(best_trials(history))) <= np.median(waste(best_trials(history))) < 0.15
 
 
 def test_checks_are_nested_and_grow_more_frequent_once_feasible():

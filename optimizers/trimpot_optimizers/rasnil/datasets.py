@@ -11,6 +11,7 @@ from trimpot_optimizers.history import History
 from trimpot_optimizers.space import Array
 
 LOW, HIGH = 0, -1  # of more than two fidelities, the cheapest and the last
+_LEAST_YIELDS = 8
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Dataset:
     x: Array  # (n, d) in the unit cube
     features: Array
     values: Array  # (n, m + k) objectives, then constraints; NaN where not measured
+    targets: Array  # the values that the models learn from; NaN in place of the others
 
     def __len__(self) -> int:
         return len(self.x)
@@ -61,13 +63,20 @@ def read_datasets(history: History) -> Datasets:
             values[:, column] = taming(values[:, column]) - taming(0.0)  # a bound stays at zero
     row_of = {x.tobytes(): row for row, x in enumerate(low.x)}
     low_rows = np.array([row_of.get(x.tobytes(), -1) for x in high.x], dtype=int)
-    features = history.space.features
-    return Datasets(
-        Dataset(low.x, features(low.x), low_values),
-        Dataset(high.x, features(high.x), high_values),
-        low_rows,
-        high.objectives.shape[1],
-    )
+    low_set, high_set = _dataset(history, low, low_values), _dataset(history, high, high_values)
+    return Datasets(low_set, high_set, low_rows, high.objectives.shape[1])
+
+
+def _dataset(history: History, evaluations: Evaluations, values: Array) -> Dataset:
+    """Yield falls off a cliff at every bound, which no smooth model follows, and the bound's own model sees coming.
+
+    So the yield's model is of the designs that meet the bounds: P(feasible) = P(bounds) · P(yield | bounds).
+    """
+    targets = values.copy()
+    if history.study.min_yield is not None:
+        meets_bounds = (evaluations.constraints[:, :-1] <= 0).all(axis=1)
+        targets[~meets_bounds | (meets_bounds.sum() < _LEAST_YIELDS), -1] = np.nan
+    return Dataset(evaluations.x, history.space.features(evaluations.x), values, targets)
 
 
 def _columns(evaluations: Evaluations) -> Array:

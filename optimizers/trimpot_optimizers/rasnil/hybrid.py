@@ -77,8 +77,9 @@ class MetricModel:
 
     def corrected(self, points: Array, low_values: Array) -> Array:
         """Eq. 9 for designs whose cheap results are known."""
-        residual = 0.0 if self.residual is None else self.residual.mean(points)
-        return self.rho * (np.zeros(len(points)) if self.low is None else low_values) + residual
+        if self.residual is None:
+            return low_values
+        return self.residual.mean(points) + (0.0 if self.low is None else self.rho * low_values)
 
 
 def train(data: Datasets, previous: Training) -> Training:
@@ -104,8 +105,8 @@ class HybridModels:
         """Line 19: a cheap result extends φ_l, a dear one δ."""
         models = []
         for column, fit in enumerate(training.metrics):
-            low = _updated(self._low[column], fit.low, data.low.features, data.low.values[:, column], training.low)
-            residuals = data.high.values[:, column] - fit.rho * _low_at_high(data, column, low)
+            low = _updated(self._low[column], fit.low, data.low.features, data.low.targets[:, column], training.low)
+            residuals = data.high.targets[:, column] - fit.rho * _low_at_high(data, column, low)
             residual = _updated(self._residual[column], fit.residual, data.high.features, residuals, training.high)
             models.append(MetricModel(low, fit.rho, residual))
         return models
@@ -120,15 +121,15 @@ def _updated(
 
 def _fit_metric(data: Datasets, column: int, low_rows: Rows, high_rows: Rows, start: MetricFit) -> MetricFit:
     fit, low = MetricFit(), None
-    rows, _ = low_rows.known(data.low.values[:, column])
+    rows, _ = low_rows.known(data.low.targets[:, column])
     if len(rows):
-        x, y = data.low.features[rows], data.low.values[rows, column]
+        x, y = data.low.features[rows], data.low.targets[rows, column]
         fit.low = kriging.fit(x, y, start.low)
         low = kriging.condition(fit.low, x, y)
-    rows, _ = high_rows.known(data.high.values[:, column])
+    rows, _ = high_rows.known(data.high.targets[:, column])
     if not len(rows):
         return fit
-    x, y, cheap = data.high.features[rows], data.high.values[rows, column], _low_at_high(data, column, low)[rows]
+    x, y, cheap = data.high.features[rows], data.high.targets[rows, column], _low_at_high(data, column, low)[rows]
     if len(rows) < _LEAST_ROWS_FOR_RHO or np.ptp(cheap) == 0:
         fit.residual = kriging.fit(x, y - cheap, start.residual)
     else:
@@ -142,7 +143,7 @@ def _low_at_high(data: Datasets, column: int, low: gp.Posterior | None) -> Array
     """φ_l at the designs of D_h: the cheap result itself, where there is one."""
     if low is None:
         return np.zeros(len(data.high))
-    values = np.where(data.low_rows >= 0, data.low.values[data.low_rows, column], np.nan)
+    values = np.where(data.low_rows >= 0, data.low.targets[data.low_rows, column], np.nan)
     if (unknown := np.isnan(values)).any():
         values[unknown] = low.mean(data.high.features[unknown])
     return values
