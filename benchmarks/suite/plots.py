@@ -45,14 +45,27 @@ def _panel(axes: Axes, results: Results) -> None:
                 values += [value for _, value in points]
     if best := results.best_peer:
         axes.plot(budget / 2, results.sign * results.final(best), "x", color="black", markersize=8, zorder=4)
-    if values and not results.problem.box and 0 < 5 * min(values) < max(values):
-        axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(values) < 100 * min(values) else (1,)))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+    if not values:
+        axes.text(
+            0.5,
+            0.5,
+            "no median is feasible" if results.records else "not run",
+            ha="center",
+            transform=axes.transAxes,
+        )
+        axes.set_yticks([])
+    elif not results.problem.box and 0 < 5 * min(values) < max(values):
+        _log_scale(axes, min(values), max(values))
     axes.yaxis.set_major_formatter(FormatStrFormatter("%.4g"))
     axes.set(xlim=(0, budget), xlabel="cost", ylabel=results.measure, title=results.problem.name)
     axes.tick_params(labelsize=8)
     axes.grid(alpha=0.25)
+
+
+def _log_scale(axes: Axes, least: float, most: float) -> None:
+    axes.set_yscale("log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if most < 100 * least else (1,)))
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _style(entrant: Entrant) -> dict[str, object]:

@@ -27,7 +27,7 @@ _TUNED = [
     from_file(_STUDIES / "opamp_integers.toml"),
     from_file(_STUDIES / "opamp_settling.toml"),
     from_file(_STUDIES / "folded_cascode.toml"),
-    from_file(EXAMPLES / "power_stage/study.toml", 60 * 8.5),
+    from_file(EXAMPLES / "power_stage/study.toml", 60 * 8),
     from_file(EXAMPLES / "charge_pump/study.toml", 40 * 27),
     from_file(
         EXAMPLES / "opamp_corners/study.toml",
