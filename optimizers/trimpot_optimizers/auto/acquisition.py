@@ -76,4 +76,4 @@ class Acquisition:
         return value, by_mean, by_deviation
 
     def _local(self, features: Array) -> Array:
-        return (features - self.window.origin) / self.window.extent
+        return np.asarray((features - self.window.origin) / self.window.extent)

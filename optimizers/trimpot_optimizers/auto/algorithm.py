@@ -9,14 +9,12 @@ from trimpot_optimizers.auto.checking import COMPLETION, check, is_last_step
 from trimpot_optimizers.auto.improving import improve
 from trimpot_optimizers.auto.observations import Observations, Reader
 from trimpot_optimizers.auto.outlook import Outlook
-from trimpot_optimizers.auto.region import Region, renewed
+from trimpot_optimizers.auto.region import Region, is_too_late, renewed
 from trimpot_optimizers.auto.spreading import spread
 from trimpot_optimizers.auto.training import Fit
 from trimpot_optimizers.history import History
 from trimpot_optimizers.sampling import SobolSequence
 from trimpot_optimizers.study import Study
-
-_SAMPLE_PER_AXIS = 1.0
 
 
 class AutoState(State):
@@ -36,12 +34,13 @@ class Auto(Algorithm[Table, AutoState]):
     def propose(self, history: History, state: AutoState, rng: np.random.Generator) -> Proposal | Wait:
         # 1. A small sample.
         data = self._reader.read(history)
-        if sample := self._sample(history, data):
+        share_left = history.remaining_budget / self.study.budget
+        if is_too_late(state.region, data, share_left):
+            state.region = Region()
+        if sample := self._sample(history, data, state.region):
             return sample
 
         # 2. The models, around the leading design.
-        if not (state.region.members(data) & data.is_told).any():
-            state.region = Region()
         outlook = Outlook.of(data, state.region, state.fits, rng)
         is_last = is_last_step(history, outlook)
         if is_last and history.open_trials:
@@ -56,12 +55,13 @@ class Auto(Algorithm[Table, AutoState]):
             return further
 
         # 4. Or a new design in the trust region.
-        share_left = history.remaining_budget / self.study.budget
         if outlook.standings.has_front:
             acquisition, ranked = spread(outlook, state.region, rng)
         else:
             acquisition, ranked = improve(outlook, state.region, share_left, rng)
-            state.region = renewed(state.region, outlook.standings, share_left)
+            state.region = renewed(state.region, outlook.standings, ranked[0], share_left)
+            if sample := self._sample(history, data, state.region):
+                return sample
         point = next(filter(data.is_new, ranked), ranked[0])
         x, origin = data.cube.outer(point), "improvement" if acquisition.goals.any() else "feasibility"
 
@@ -70,16 +70,19 @@ class Auto(Algorithm[Table, AutoState]):
             return Proposal(x, origin=origin)
         return data.sources.proposal(x, outlook.corners.first_source(point, acquisition.levels), origin)
 
-    def _sample(self, history: History, data: Observations) -> Proposal | None:
-        """The middle of the cube and then a Sobol sequence, until there is something to model."""
-        sources, whole = data.sources, self.study.fidelities[-1].cost
-        cost = sources.costs[sources.first]
-        wanted = (4 + _SAMPLE_PER_AXIS * data.cube.dimension) * (1 if sources.first < sources.targets else 2)
-        affordable = len(data.ids) + (history.remaining_budget - whole) / cost
-        if len(data.ids) >= max(min(wanted, affordable / 4), 3) and (~np.isnan(data.values)).any(axis=1).sum() > 1:
+    def _sample(self, history: History, data: Observations, region: Region) -> Proposal | Wait | None:
+        """The middle of the cube and then a Sobol sequence, until the region has something to model."""
+        sources, members = data.sources, region.members(data)
+        spare = (history.remaining_budget - self.study.fidelities[-1].cost) / sources.costs[sources.first]
+        wanted = (4 + data.cube.dimension) * (1 if sources.first < sources.targets else 2)
+        size = max(min(wanted / 2 if region.began else wanted, (members.sum() + spare) / 4), 3)
+        is_last = spare < 1 - 1e-9 and len(sources) > 1
+        is_enough = is_last or members.sum() >= size or data.design_of(region.centre) is not None
+        useful_rows = (~np.isnan(data.values)).any(axis=1).sum()
+        if is_enough and (members & data.is_told).any() and useful_rows >= (1 if is_last else 2):
             return None
+        if is_last and history.open_trials:
+            return Wait()
         point = self._anywhere[len(history.trials)] if history.trials else np.full(data.cube.dimension, 0.5)
         x = data.cube.outer(point)
-        if not history.affords(whole + cost):
-            return Proposal(x, origin="sample")
-        return sources.proposal(x, sources.first, "sample")
+        return Proposal(x, origin="sample") if is_last else sources.proposal(x, sources.first, "sample")

@@ -33,7 +33,8 @@ def check(
         return None
     if standings.missing[leader] and not is_last:
         return None
-    is_due = is_last or since_check >= _interval(history, standings, leader)
+    is_ahead = standings.has_front or leader == standings.best_first()[0]  # a later region may still lag
+    is_due = is_last or (is_ahead and since_check >= _interval(history, standings, leader))
     if standings.has_front and not is_due:
         return None
     x = history.space.encode(history.trials[int(data.ids[leader])].params)

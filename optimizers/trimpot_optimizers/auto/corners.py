@@ -44,12 +44,12 @@ class Corners:
     def risks(self, features: Array, levels: Array) -> Array:
         """(t, j): the chance at each corner that the design misses each of the warped levels."""
         forecast = self.surrogate.predict(features[None], self._targets)
-        return np.asarray(ndtr((forecast.mean[0] - levels) / np.hypot(forecast.deviation[0], self.surrogate.noise)))
+        return np.asarray(ndtr((forecast.mean[0] - levels) / forecast.deviation[0]))
 
     def chance_out(self, risks: Array) -> Array:
         """(t,) from any spec, or from a simulation that fails there as those of otherwise sound designs did."""
         data, count = self.data, self.data.sources.targets
-        is_blank = np.isnan(data.values).any(axis=1)
+        is_blank = np.asarray(np.isnan(data.values).any(axis=1))
         is_sound = np.bincount(data.design, ~is_blank, len(data.ids))[data.design] > 0
         counted = is_sound & ~data.is_open & (data.source < count)
         failures = np.bincount(data.source[counted], is_blank[counted], count)

@@ -18,7 +18,7 @@ def front_of(standings: Standings) -> Indices:
 
 def dominated(values: Array, front: Array) -> Mask:
     """For each row, whether some point of the front is no worse in any objective."""
-    return np.asarray((front <= values[:, None]).all(axis=2).any(axis=1))
+    return np.asarray(np.any(np.all(front <= values[:, None], axis=2), axis=1))
 
 
 def reference_point(standings: Standings, front: Array) -> Array:
@@ -26,7 +26,7 @@ def reference_point(standings: Standings, front: Array) -> Array:
     data = standings.data
     goals = data.specs.goals
     span = np.maximum(np.ptp(front, axis=0), data.scales[:goals])
-    return np.minimum(front.max(axis=0) + _BEYOND * span, data.specs.ceilings)
+    return np.asarray(np.minimum(front.max(axis=0) + _BEYOND * span, data.specs.ceilings))
 
 
 def gaps(front: Array, reference: Array, near: Array, rng: np.random.Generator) -> Array:

@@ -21,9 +21,10 @@ def improve(
 ) -> tuple[Acquisition, Array]:
     """And its candidates, best first. Moves the region to its best design."""
     data, members = outlook.data, region.members(outlook.data)
-    leader, rival = (int(each.best_first(members)[0]) for each in (outlook.standings, outlook.expected))
+    leader = int(outlook.standings.best_first(members)[0])
     follow(region, outlook.standings, leader)
     box = Box.around(data, leader, region.radius)
+    rival = int(outlook.expected.best_first(members)[0])
     scattered = box.scatter(rng)
     acquisition = outlook.acquisition(box.centre, outlook.expected.levels(rival))
     if not acquisition.goals.any():

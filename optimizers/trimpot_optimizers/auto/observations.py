@@ -109,13 +109,23 @@ class Observations:
     @cached_property
     def scales(self) -> Array:
         """(j,) how far the first results lay from each bound, or from each other for an objective."""
-        scales = np.ones(len(self.specs.bounds))
-        for spec, bound in enumerate(self.specs.bounds):
-            values = self.values[~np.isnan(self.values[:, spec]), spec][:_SCALE_SAMPLE]
-            gaps = np.abs(values - (bound if math.isfinite(bound) else values.min(initial=np.inf)))
-            if gaps.any():
-                scales[spec] = np.median(gaps[gaps > 0])
-        return scales
+        pairs = zip(self._first_values, self.specs.bounds, strict=True)
+        return np.array([_typical(y - (at if math.isfinite(at) else y.min(initial=np.inf))) for y, at in pairs])
+
+    def misses(self, worst: Array) -> Array:
+        """(n, bounds) in typical misses. A metric that keeps its sign is compared by ratio."""
+        misses = np.zeros((len(worst), len(self.specs.bounds)))
+        for spec in range(self.specs.goals, len(self.specs.bounds)):
+            first, bound = self._first_values[spec], self.specs.bounds[spec]
+            values = np.concatenate([first, worst[:, spec]])
+            if bound and (np.sign(first) == np.sign(bound)).all():
+                values, bound = (np.arcsinh(1e3 * each / abs(bound)) for each in (values, bound))
+            misses[:, spec] = np.fmax(values[len(first) :] - bound, 0.0) / _typical(values[: len(first)] - bound)
+        return misses[:, self.specs.goals :]
+
+    @cached_property
+    def _first_values(self) -> list[Array]:
+        return [column[~np.isnan(column)][:_SCALE_SAMPLE] for column in self.values.T]
 
     def is_new(self, point: Array) -> bool:
         return bool(np.abs(self.points - point).max(axis=1).min() > 1e-10)
@@ -145,7 +155,8 @@ class Reader:
 
     def read(self, history: History) -> Observations:
         numbers: dict[tuple[Value, ...], int] = {}
-        ids, points, designs, blocks = [], [], [], [np.empty((0, 2 + len(self.specs.bounds)))]
+        ids: list[int] = []
+        points, designs, blocks = [], [], [np.empty((0, 2 + len(self.specs.bounds)))]
         for trial_id, trial in sorted(history.trials.items()):
             entry = self._entries.get(trial_id)
             if entry is None or entry.trial is not trial:
@@ -181,6 +192,10 @@ class Reader:
         return _Entry(trial, self.cube.key(trial.params), point, np.array(rows, dtype=float))
 
 
+def _typical(gaps: Array) -> float:
+    return float(np.median(np.abs(gaps[gaps != 0]))) if gaps.any() else 1.0
+
+
 def spec_values(study: Study, result: CornerResult) -> Array:
     """Signed. With a yield, each bound's value is moved out by as many of its sigmas as the yield takes.
 
@@ -188,7 +203,8 @@ def spec_values(study: Study, result: CornerResult) -> Array:
     """
     specs, goals = study.goals + study.bounds, len(study.goals)
     metrics = {} if result.failure else result.metrics
-    values = np.array([metrics.get(spec.metric) for spec in specs], dtype=float) * [spec.sign for spec in specs]
+    values: Array = np.array([metrics.get(spec.metric) for spec in specs], dtype=float)
+    values *= [spec.sign for spec in specs]
     if study.min_yield is None:
         return values
     slopes = [result.sensitivities.get(spec.metric, {"": None}).values() for spec in study.bounds]

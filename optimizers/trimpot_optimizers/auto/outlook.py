@@ -33,8 +33,8 @@ class Outlook:
 
     @classmethod
     def of(cls, data: Observations, region: Region, fits: dict[int, Fit], rng: np.random.Generator) -> "Outlook":
-        window = Window(data, _focus(data, region, rng))
-        surrogate = Surrogate(window, train(window, fits))
+        window = Window(data, _focus(data, region, rng), region.radius or 1.0)
+        surrogate = Surrogate(window, train(window, fits, rng))
         corners, pending = Corners(data, surrogate), np.flatnonzero(~data.is_told)[-_MOST_OPEN:]
         expected = corners.believed(np.concatenate([_contenders(window, region), pending]))
         standings = replace(expected, is_rated=expected.is_rated & data.is_told)

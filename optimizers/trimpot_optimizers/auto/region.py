@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from trimpot_optimizers.auto.observations import Indices, Mask, Observations
 from trimpot_optimizers.auto.standings import Standings
+from trimpot_optimizers.space import Array
 
 _FIRST_RADIUS, _LARGEST_RADIUS, _LEAST_RADIUS = 0.2, 0.4, 1e-5
 _LEAST_FRONT_RADIUS = 0.02
@@ -14,6 +15,7 @@ _PROGRESS = 2e-3  # of the objective's size
 _INFEASIBLE_PROGRESS = 0.05  # of the violation
 _LAST_SHARE = 0.15  # of the budget: it goes to the best region
 _MOST_RETIRED = 16
+_SAME_PLACE = 0.03  # root mean square over the axes
 _IDLE_ASKS = 3
 _NEGLIGIBLE = 0.02  # of real progress
 _CATCHING_UP = 0.1  # of the way to the best design
@@ -65,33 +67,28 @@ def follow_front(region: Region, data: Observations, front: Indices) -> None:
     region.radius, region.judged = min(max(radius, _LEAST_FRONT_RADIUS), _LARGEST_RADIUS), len(told)
 
 
-def renewed(region: Region, standings: Standings, share_left: float) -> Region:
-    """The region to go on with: itself, a new one if it has stalled, or at the end the one with the best design."""
+def is_too_late(region: Region, data: Observations, share_left: float) -> bool:
+    """Whether a new region is still at its sample when the rest of the budget belongs to the best one."""
+    return share_left < _LAST_SHARE and region.began > 0 and data.design_of(region.centre) is None
+
+
+def renewed(region: Region, standings: Standings, bound_for: Array, share_left: float) -> Region:
+    """The region to go on with: itself, a new one if it is spent, or at the end the one with the best design."""
     data = standings.data
-    told, centre = int(data.is_told.sum()), data.design_of(region.centre)
-    if centre is None or (standings.is_feasible[centre] and not data.is_complete[centre]):
+    centre, best = data.design_of(region.centre), int(standings.best_first()[0])
+    if centre is None or (centre == best and standings.is_feasible[best] and not data.is_complete[best]):
         return region  # it must not be left before it is checked
-    best = int(standings.best_first()[0])
     if share_left < _LAST_SHARE:
-        if region.members(data)[best]:
-            return region
-        return Region(centre=int(data.ids[best]), radius=_FIRST_RADIUS / 8, retired=region.retired)
-    has_stalled = told - region.milestone_at >= 15 + _STALL * data.cube.dimension and share_left > 2 * _LAST_SHARE
-    if not has_stalled and region.idle < _IDLE_ASKS:
+        last = Region(centre=int(data.ids[best]), radius=_FIRST_RADIUS / 8, retired=region.retired)
+        return region if region.members(data)[best] else last
+    gaps = data.points[np.isin(data.ids, region.retired)] - bound_for
+    is_return = centre != best and (np.sqrt((gaps**2).mean(axis=1)) < _SAME_PLACE).any()
+    waited = int(data.is_told.sum()) - region.milestone_at
+    has_stalled = waited >= 15 + _STALL * data.cube.dimension and share_left > 2 * _LAST_SHARE
+    if not (is_return or has_stalled or region.idle >= _IDLE_ASKS):
         return region
-    retired = [*region.retired, region.centre][-_MOST_RETIRED:]
-    start = _far_from(retired, standings)
-    return Region(centre=int(data.ids[start]), began=int(data.ids[-1]) + 1, retired=retired)
-
-
-def _far_from(retired: list[int], standings: Standings) -> int:
-    """The best of the designs that lie farthest from where regions have ended."""
-    data = standings.data
-    ends = data.features[np.isin(data.ids, retired)]
-    ranked = Standings.hoped(data).best_first()
-    ranked = ranked[standings.missing[ranked] == standings.missing[ranked[0]]]
-    gaps = np.min([np.linalg.norm(data.features[ranked] - end, axis=1) for end in ends], axis=0)
-    return int(ranked[gaps >= 0.75 * gaps.max()][0])
+    retired = region.retired if is_return else [*region.retired, region.centre][-_MOST_RETIRED:]
+    return Region(began=int(data.ids[-1]) + 1, retired=retired)
 
 
 def _is_progress(standings: Standings, old: int, new: int, share: float) -> bool:

@@ -31,13 +31,11 @@ class Standings:
     @cached_property
     def violation(self) -> Array:
         """The logarithm keeps one wild metric from outweighing all others."""
-        goals = self.data.specs.goals
-        excess = (self.worst[:, goals:] - self.data.specs.bounds[goals:]) / self.data.scales[goals:]
-        return np.asarray(np.log1p(np.fmax(excess, 0.0)).sum(axis=1))
+        return np.asarray(np.log1p(self.data.misses(self.worst)).sum(axis=1))
 
     @cached_property
     def is_feasible(self) -> Mask:
-        return np.asarray(self.is_rated & (self.missing == 0) & (self.violation == 0))
+        return np.asarray(self.is_rated & (self.worst <= self.data.specs.bounds).all(axis=1))
 
     @property
     def has_front(self) -> bool:

@@ -38,9 +38,12 @@ class Surrogate:
         self._whitening, self._alpha = np.zeros((count, rows, rows)), np.zeros((count, rows, 1))
         self._offset, self._sigma, self.noise = np.zeros((count, 1)), np.ones((count, 1)), np.zeros(count)
         self.warp = Warp(np.where(np.isfinite(specs.bounds), specs.bounds, 0.0), np.ones(count))
+        self._blur = np.zeros((count, 1))
         for spec, owner in enumerate(specs.owners.tolist()):
             if model := models.get(owner):
                 self._place(spec, model, specs.signs[spec] * specs.signs[owner])
+                # A bound is judged on the result, noise and all.
+                self._blur[spec] = model.noise * (spec >= specs.goals)
 
     def _place(self, spec: int, model: Model, sign: float) -> None:
         rows = len(model.x)
@@ -111,7 +114,7 @@ class Surrogate:
         a, b, c, e = self._strengths[..., 0]
         squares = u * u
         norms = squares.sum(axis=-1)
-        variance: Array = 1 + e + norms * (a + c * norms) + b * np.vecdot(squares, squares)
+        variance: Array = 1 + e + self._blur + norms * (a + c * norms) + b * np.vecdot(squares, squares)
         return variance
 
 

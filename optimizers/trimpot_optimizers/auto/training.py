@@ -1,18 +1,18 @@
 """One Gaussian process for each metric, on the results nearest to a design, and refitted only now and then."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from trimpot_optimizers import gp
 from trimpot_optimizers.auto.kernel import TrendKernel
-from trimpot_optimizers.auto.observations import Indices, Observations
+from trimpot_optimizers.auto.observations import Indices, Mask, Observations
 from trimpot_optimizers.auto.warps import Warp, candidate_warps, misfits
 from trimpot_optimizers.auto.window import Window
 from trimpot_optimizers.failures import FailureModel, fit_failures
-from trimpot_optimizers.gp.regression import factorize
+from trimpot_optimizers.gp.regression import factorize, solve
 from trimpot_optimizers.space import Array
 
 _REFITS_PER_WINDOW = 8
@@ -32,7 +32,7 @@ class Fit(BaseModel):
 
 @dataclass(frozen=True)
 class Model:
-    """Of one spec's warped values. `x` ends with the open and the failed runs, which only lower the doubt."""
+    """Of one spec's warped values. `x` ends with the open and the failed runs."""
 
     warp: Warp
     shrink: Array  # 1 / ℓ
@@ -45,7 +45,7 @@ class Model:
     noise: float
 
 
-def train(window: Window, fits: dict[int, Fit]) -> dict[int, Model]:
+def train(window: Window, fits: dict[int, Fit], rng: np.random.Generator) -> dict[int, Model]:
     """By owning spec; one that nothing has measured gets none. Renews the stalest of the `fits`."""
     data = window.data
     kernel = TrendKernel(len(window.origin), data.sources.traits.shape[1], window.extent)
@@ -63,14 +63,15 @@ def train(window: Window, fits: dict[int, Fit]) -> dict[int, Model]:
         if _is_stale(fit, results, len(rows)) and work < _FIT_WORK:
             work += len(rows) ** 2
             fit = fits[spec] = Fit(hyper=_refit(process, x, y, warps, fit), results=results, count=fit.count + 1)
-        models[spec] = _condition(kernel, process, fit.hyper, x, y, warps, window.inputs(blank))
+        model = _condition(kernel, process, fit.hyper, x, y, warps, window.inputs(blank))
+        models[spec] = _imagined(model, data.is_open[blank], rng)
     return models
 
 
 def train_failures(window: Window, fits: dict[int, Fit]) -> FailureModel | None:
     """Its inputs are local features over the window's extent. None while every design nearby gave all metrics."""
     data, fit = window.data, fits.get(_FAILURES, Fit())
-    measured = ~np.isnan(data.worst[window.designs]).any(axis=1)
+    measured = np.asarray(~np.isnan(data.worst[window.designs]).any(axis=1))
     if measured.all():
         return None
     x, results = (data.features[window.designs] - window.origin) / window.extent, int((~data.is_open).sum())
@@ -123,3 +124,12 @@ def _condition(
     # Equal values show no spread, yet the metric may well differ elsewhere.
     sigma = posterior.sigma if np.ptp(y) else max(abs(float(warp(y)[0])), 1e-6) / 2
     return Model(warp, *kernel.split(theta), both, lower, alpha, float(posterior.beta[0]), sigma, noise)
+
+
+def _imagined(model: Model, is_open: Mask, rng: np.random.Generator) -> Model:
+    """With one draw of the open runs' results. Their means would have every worker repeat the model's error."""
+    if not is_open.any():
+        return model
+    draws = np.zeros(len(model.x))
+    draws[-len(is_open) :] = is_open * rng.normal(size=len(is_open))
+    return replace(model, alpha=model.alpha + model.sigma * solve(model.lower, draws, transposed=True))

@@ -62,5 +62,5 @@ def misfits(warps: Warp, y: Array, lower: Array) -> Array:
     ones, values = whitened[:, 0], whitened[:, 1:]
     residuals = values - np.outer(ones, ones @ values / (ones @ ones))
     variances = np.maximum((residuals**2).mean(axis=0), 1e-300)
-    misfit: Array = len(y) / 2 * np.log(variances) - warps.log_slope(y[:, None]).sum(axis=0)
-    return misfit + np.log(lower.diagonal()).sum()
+    log_jacobians = warps.log_slope(y[:, None]).sum(axis=0)
+    return np.asarray(len(y) / 2 * np.log(variances) + np.log(lower.diagonal()).sum() - log_jacobians)

@@ -7,7 +7,8 @@ import numpy as np
 from trimpot_optimizers.auto.observations import Indices, Observations
 from trimpot_optimizers.space import Array
 
-_ROWS_PER_AXIS, _FEWEST_ROWS, _MOST_ROWS = 4, 40, 240
+_ROWS_PER_AXIS, _USUAL_ROWS, _MOST_ROWS = 4, 40, 240
+_REACH = 2.0  # of the way from the region's centre to its vertices
 _CORNERS_KEPT = 3
 _MOST_BLANK = 64
 
@@ -15,18 +16,26 @@ _MOST_BLANK = 64
 class Window:
     """The designs nearest to one of them, which is the origin of the models' inputs."""
 
-    def __init__(self, data: Observations, centre: int) -> None:
+    def __init__(self, data: Observations, centre: int, radius: float) -> None:
         self.data, self.centre = data, centre
         self.origin = data.features[centre]
         self._distances = np.linalg.norm(data.features - self.origin, axis=1)
         self._nearest = np.argsort(self._distances[data.design], kind="stable")
-        size = _ROWS_PER_AXIS * len(self.origin) + (len(data.sources) > 1) * 2 * (20 + data.sources.targets)
-        size *= 2 if data.specs.goals > 1 else 1  # a front is wider than an optimum
-        self.size = min(max(size, _FEWEST_ROWS, len(data.ids) // 3), _MOST_ROWS)
+        self.size = min(self._wanted_rows(radius), _MOST_ROWS)
         told = np.flatnonzero(data.is_told)
         self.designs = told[np.argsort(self._distances[told], kind="stable")[: self.size]]
         spread = math.sqrt(12 * data.features[self.designs].var(axis=0).mean())
         self.extent = max(spread, 1e-6) if spread else 1.0
+
+    def _wanted_rows(self, radius: float) -> int:
+        """Metrics change their character across the cube, so a small region does without the far results."""
+        data, axes = self.data, len(self.origin)
+        for_sources = 2 * (20 + data.sources.targets) if len(data.sources) > 1 else 0
+        usual = max(_ROWS_PER_AXIS * axes + for_sources, _USUAL_ROWS, len(data.ids) // 3)
+        if data.specs.goals > 1:
+            return 2 * usual  # a front is wider than an optimum
+        near = int((self._distances[data.design] <= _REACH * radius * math.sqrt(axes)).sum())
+        return min(usual, max(near, 3 * axes + 5 + for_sources))
 
     def inputs(self, rows: Indices) -> Array:
         data, sources = self.data, self.data.source[rows]

@@ -1,0 +1,130 @@
+"""Whole runs of `auto`, beyond what the conformance suite asks of every algorithm."""
+
+import math
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.optimizers.loop import Loop
+from tests.optimizers.test_conformance import TWO_FIDELITIES, assert_sound
+from trimpot_optimizers.best import best_trials
+from trimpot_optimizers.space import Choice, Range
+from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+STUDY = Study(
+    name="s",
+    variables=(Range("a", -1.0, 2.0), Range("b", 0.0, 3.0)),
+    objectives=(Objective("power"),),
+    constraints=(Constraint("gain", min=1),),
+    budget=20,
+    seed=1,
+)
+GRID = {f"{vdd}/{temp}": {"vdd": vdd, "temp": temp} for vdd in (0.9, 1.0, 1.1) for temp in (-40, 27, 125)}
+CORNERED = replace(STUDY, corners=GRID, fidelities=())
+NOMINAL_FIRST = (Fidelity("nominal", 1, ("1.0/27",)), Fidelity("all", 9))
+TRADE_OFF = (Objective("power"), Objective("gain", maximize=True))
+
+
+def amplifier(params, corner, fidelity):
+    """Gain is least at 0.9 V and 125 °C, where it needs a + b ≥ 1.5. The least power is then 1.1 · 1.32."""
+    a, b, vdd, temp = params["a"], params["b"], corner.get("vdd", 1), corner.get("temp", 0)
+    error = 0.2 * a if fidelity == "quick" else 0
+    return {"power": vdd * (1 + (a - 0.3) ** 2 + (b - 0.4) ** 2), "gain": (a + b) * vdd - 0.0028 * temp + error}
+
+
+def best_metrics(loop):
+    return [loop.history.assessment(trial).metrics for trial in best_trials(loop.history)]
+
+
+def test_a_quadratic_problem_is_solved_closely():
+    (best,) = best_metrics(Loop(STUDY, amplifier).run())
+    assert best["power"] == pytest.approx(1.045, rel=1e-3)
+
+
+def test_a_range_of_decades_needs_no_log():
+    study = replace(STUDY, variables=(Range("n", 1, 100_000, step=1),), constraints=(), budget=14)
+    loop = Loop(study, lambda params, *_: {"power": 1 + math.log(params["n"] / 7) ** 2}).run()
+    assert best_trials(loop.history)[0].params == {"n": 7}
+
+
+def test_choices_alone_are_searched_too():
+    variables = tuple(Choice(name, ("x", "y", "z")) for name in "abcd")
+    study = replace(STUDY, variables=variables, constraints=(), budget=24)
+    loop = Loop(study, lambda params, *_: {"power": 1 + sum(map(str.__ne__, params.values(), "zxzx"))}).run()
+    assert "".join(best_trials(loop.history)[0].params.values()) == "zxzx"
+
+
+def test_a_region_that_has_converged_is_left():
+    def two_wells(params, *_):
+        return {"power": min(2 + (params["a"] - 0.8) ** 2, 1 + 400 * (params["a"] + 0.9) ** 2)}
+
+    study = replace(STUDY, variables=STUDY.variables[:1], constraints=(), budget=40)
+    later = [trial.params["a"] for trial in Loop(study, two_wells).run().asked[12:34]]
+    assert np.mean(np.abs(np.array(later) - 0.8) > 0.1) > 0.5
+
+
+@pytest.mark.parametrize("fidelities", [(), NOMINAL_FIRST])
+def test_designs_are_tried_at_the_limiting_corners_and_few_at_all(fidelities):
+    loop = Loop(replace(CORNERED, fidelities=fidelities, budget=54), amplifier).run()
+    assert_sound(loop)
+    assert best_metrics(loop)[0]["power"] == pytest.approx(1.1 * 1.32, rel=0.01)
+    tries = [trial.corners[0] for trial in loop.asked if trial.origin == "improvement"]
+    assert len(tries) > 2 * len(loop.history.evaluations())
+    assert np.mean([corner == "0.9/125" or corner.startswith("1.1") for corner in tries]) > 0.75
+
+
+def test_a_corner_that_does_not_simulate_is_learnt():
+    def fragile(params, corner, fidelity):
+        return None if corner == GRID["1.0/-40"] and params["a"] < 1 else amplifier(params, corner, fidelity)
+
+    loop = Loop(replace(CORNERED, budget=72), fragile).run()
+    assert best_metrics(loop)[0]["power"] < 2.2  # 1.65 at best
+
+
+@pytest.mark.parametrize(("budget", "workers"), [(9, 1), (10, 4), (13, 1), (19.5, 8), (30, 3)])
+def test_any_budget_ends_with_a_promising_design_complete(budget, workers):
+    loop = Loop(replace(CORNERED, constraints=(), budget=budget), amplifier).run(workers)
+    assert_sound(loop)
+    assert best_trials(loop.history)
+    assert budget == 9 or best_trials(loop.history)[0].origin != "sample"
+
+
+def test_a_misleading_cheap_fidelity_is_used_and_corrected():
+    fidelities = (replace(TWO_FIDELITIES[0], cost=0.1), TWO_FIDELITIES[1])
+    loop = Loop(replace(STUDY, fidelities=fidelities, budget=10), amplifier).run()
+    assert best_metrics(loop)[0]["power"] == pytest.approx(1.045, rel=0.01)
+    assert sum(trial.fidelity == 0 for trial in loop.asked) >= 10
+
+
+def test_a_front_is_reached_and_spread():
+    front = best_metrics(Loop(replace(STUDY, objectives=TRADE_OFF, budget=24), amplifier).run())
+    assert len(front) >= 12
+    assert np.median([each["power"] - 1 - (each["gain"] - 0.7) ** 2 / 2 for each in front]) < 0.02
+    assert front[0]["gain"] < 1.5 < 4 < front[-1]["gain"]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"objectives": TRADE_OFF},
+        {"fidelities": (Fidelity("quick", 0.9, ("0.9/125", "1.1/27"), {"tstop": 1}), Fidelity("full", 9))},
+    ],
+)
+def test_resume_is_exact_with_corners(changes):
+    def designs(restarts):
+        loop, shuffler = Loop(replace(CORNERED, budget=36, **changes), amplifier), random.Random(1)
+        while not loop.done_reason:
+            if restarts:
+                loop.restart()
+            loop.ask(shuffler.randint(1, 3))
+            still_open = sorted(loop.history.open_trials.items())
+            for _, trial in shuffler.sample(still_open, k=(len(still_open) + 1) // 2):
+                loop.tell(trial)
+        assert_sound(loop)
+        return loop.asked
+
+    assert designs(restarts=True) == designs(restarts=False)
