@@ -16,7 +16,7 @@ STUDIES = [
 @pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.parent.name)
 def test_an_example_is_valid_and_its_start_design_gives_every_metric(path, tmp_path):
     project = Project.read(path)
-    assert project.algorithm() != "random"
+    project.check_algorithm()
     corner = project.study.fidelities[-1].corners[-1]
     with closing(project.open_simulator(tmp_path)) as simulator:
         outcome = simulator.simulate(project.job("start", project.study.space.start(), corner))

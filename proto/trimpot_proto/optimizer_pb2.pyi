@@ -382,9 +382,8 @@ class Fidelity(_message.Message):
     def __init__(self, name: _Optional[str] = ..., cost: _Optional[float] = ..., corners: _Optional[_Iterable[str]] = ..., settings: _Optional[_Mapping[str, _struct_pb2.Value]] = ...) -> None: ...
 
 class Session(_message.Message):
-    __slots__ = ("study", "algorithm", "spent", "runs", "open_trials", "completed_trials", "failed_trials", "done", "done_reason", "setup_digest", "create_time", "revision")
+    __slots__ = ("study", "spent", "runs", "open_trials", "completed_trials", "failed_trials", "done", "done_reason", "setup_digest", "create_time", "revision")
     STUDY_FIELD_NUMBER: _ClassVar[int]
-    ALGORITHM_FIELD_NUMBER: _ClassVar[int]
     SPENT_FIELD_NUMBER: _ClassVar[int]
     RUNS_FIELD_NUMBER: _ClassVar[int]
     OPEN_TRIALS_FIELD_NUMBER: _ClassVar[int]
@@ -396,7 +395,6 @@ class Session(_message.Message):
     CREATE_TIME_FIELD_NUMBER: _ClassVar[int]
     REVISION_FIELD_NUMBER: _ClassVar[int]
     study: Study
-    algorithm: str
     spent: float
     runs: int
     open_trials: int
@@ -407,7 +405,7 @@ class Session(_message.Message):
     setup_digest: str
     create_time: _timestamp_pb2.Timestamp
     revision: int
-    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., algorithm: _Optional[str] = ..., spent: _Optional[float] = ..., runs: _Optional[int] = ..., open_trials: _Optional[int] = ..., completed_trials: _Optional[int] = ..., failed_trials: _Optional[int] = ..., done: _Optional[bool] = ..., done_reason: _Optional[str] = ..., setup_digest: _Optional[str] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revision: _Optional[int] = ...) -> None: ...
+    def __init__(self, study: _Optional[_Union[Study, _Mapping]] = ..., spent: _Optional[float] = ..., runs: _Optional[int] = ..., open_trials: _Optional[int] = ..., completed_trials: _Optional[int] = ..., failed_trials: _Optional[int] = ..., done: _Optional[bool] = ..., done_reason: _Optional[str] = ..., setup_digest: _Optional[str] = ..., create_time: _Optional[_Union[datetime.datetime, _timestamp_pb2.Timestamp, _Mapping]] = ..., revision: _Optional[int] = ...) -> None: ...
 
 class CreateSessionRequest(_message.Message):
     __slots__ = ("study", "setup_digest", "replace_setup_digest")

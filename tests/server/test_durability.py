@@ -27,7 +27,7 @@ def step(api, session):
 
 
 def test_a_killed_server_loses_nothing_and_resumes_exactly(tmp_path, grpc_server):
-    algorithms = ("random", "zoaf", "gaspad")
+    algorithms = ("random", "zoaf", "gaspad", "auto")
     steady = GrpcApi(grpc_server.grpc_address)
     with ServerProcess(tmp_path / "killed.db") as process:
         killed = HttpApi(process.http)

@@ -40,7 +40,7 @@ def test_the_token_guards_both_transports(tmp_path):
             for token, message in ((None, "needs its token"), ("s3cre", "token is wrong")):
                 with pytest.raises(Refused, match=f"unauthenticated: .*{message}"):
                     api_type(address, token).create()
-            assert api_type(address, "s3cret").create()["session"]["algorithm"] == "random"
+            assert api_type(address, "s3cret").create()["session"]["study"]["algorithm"] == "random"
         assert HttpApi(server.http_address, "s3cret").post("Ask", ASK, Host="behind.a.proxy.example")[0] == 200
         channel = GrpcApi(server.grpc_address).channel
         assert health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest()).status == 1

@@ -37,13 +37,12 @@ class Project:
             raise trimpot.Error(f"{path}: {error}") from None
         return cls(path, file, study)
 
-    def algorithm(self) -> str:
-        """The one that would run, once its options have proved right."""
+    def check_algorithm(self) -> None:
+        """Apart from `read`, since it imports the algorithm, which a worker does not need."""
         try:
             registry.build(self.study)
         except ValueError as error:
             raise trimpot.Error(f"{self.path}: {error}") from None
-        return self.study.algorithm
 
     def with_spec_of(self, session: trimpot.Session) -> "Project":
         return replace(self, study=study_from_wire(read_study(session.study()).study))

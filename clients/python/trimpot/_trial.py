@@ -78,7 +78,7 @@ class Status:
 def status_from_wire(session: pb.Session) -> Status:
     return Status(
         name=session.study.name,
-        algorithm=session.algorithm,
+        algorithm=session.study.algorithm,
         seed=session.study.seed,
         revision=session.revision,
         budget=session.study.budget,

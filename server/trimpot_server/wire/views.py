@@ -22,7 +22,6 @@ def session_to_wire(record: SessionRecord) -> pb.Session:
     done_reason = record.done_reason or (BUDGET_SPENT.reason if is_spent else "")
     return pb.Session(
         study=study_to_wire(study),
-        algorithm=study.algorithm,
         spent=float(f"{progress.spent:.12g}"),
         runs=progress.runs,
         open_trials=progress.open,

@@ -36,8 +36,11 @@ def check(
     from trimpot_cli.project import Project, simulate_once
 
     project = Project.read(study)
-    algorithm, spec = project.algorithm(), project.study
-    say(f"{study} is valid: {len(spec.variables)} variables, {len(spec.corners)} corner(s), run by {algorithm}.")
+    project.check_algorithm()
+    spec = project.study
+    say(
+        f"{study} is valid: {len(spec.variables)} variables, {len(spec.corners)} corner(s), run by {spec.algorithm}."
+    )
     if project.file.simulator is None:
         say("It has no [simulator], so there is nothing to simulate.")
         return

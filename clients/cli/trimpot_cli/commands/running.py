@@ -45,7 +45,7 @@ def run(
     from trimpot_cli.project import Project
 
     project, store = Project.read(study), store_for(db, study)
-    project.algorithm()
+    project.check_algorithm()
     check_netlist_path(output)
     with closing(project.open_simulator()) as simulator, trimpot.embedded(store) as client:
         session = project.start_session(client, simulator, keep_results)
