@@ -23,6 +23,8 @@ def main() -> None:
     with server, contextlib.suppress(BrokenPipeError):
         greeting = json.dumps({"address": str(server.grpc_address), "token": token})
         os.write(sys.stdout.fileno(), f"{greeting}\n".encode())  # unbuffered: the parent may be gone already
+        # Nobody reads the pipe from here on, and a solver that printed into it would block when it is full.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.stdin.readline()
 
 
