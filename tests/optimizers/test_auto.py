@@ -58,6 +58,11 @@ def test_choices_alone_are_searched_too():
     assert "".join(best_trials(loop.history)[0].params.values()) == "zxzx"
 
 
+def test_objectives_that_are_never_all_measured():
+    study = replace(STUDY, objectives=TRADE_OFF, constraints=(), budget=8)
+    assert_sound(Loop(study, lambda params, *_: {"power": params["a"], "gain": math.nan}).run())
+
+
 def test_a_region_that_has_converged_is_left():
     def two_wells(params, *_):
         return {"power": min(2 + (params["a"] - 0.8) ** 2, 1 + 400 * (params["a"] + 0.9) ** 2)}

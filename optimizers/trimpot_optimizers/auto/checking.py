@@ -34,11 +34,14 @@ def check(
     if standings.missing[leader] and not is_last:
         return None
     is_ahead = standings.has_front or leader == standings.best_first()[0]  # a later region may still lag
-    is_due = is_last or (is_ahead and since_check >= _interval(history, standings, leader))
+    overdue = since_check - _interval(history, standings, leader) if is_ahead else -np.inf
+    is_due = is_last or overdue >= 0
     if standings.has_front and not is_due:
         return None
     x = history.space.encode(history.trials[int(data.ids[leader])].params)
-    if not is_last and (source := _probe(outlook, leader, levels, is_due)) is not None:
+    # With many workers, the lead could change after every single corner and no design be completed.
+    is_urgent = is_last or (bool(history.open_trials) and overdue >= history.study.fidelities[-1].cost)
+    if not is_urgent and (source := _probe(outlook, leader, levels, is_due)) is not None:
         return data.sources.proposal(x, source, "worst corner")
     return Proposal(x, corners=history.study.fidelities[-1].corners, origin=COMPLETION) if is_due else None
 

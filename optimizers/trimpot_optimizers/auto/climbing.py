@@ -108,9 +108,9 @@ def _model_step(acquisition: Acquisition, box: Box, start: Array) -> Array:
     It minimizes t, where each objective (or, with none, each bound) lies at most t units above its level.
     """
     free, columns = box.cube.is_range, box.cube.range_columns
-    if free.sum() > _MOST_AXES_FOR_MODEL_STEP:
-        return box.centre
     used = np.isfinite(acquisition.levels)
+    if not used.any() or free.sum() > _MOST_AXES_FOR_MODEL_STEP:
+        return box.centre
     pushed = (acquisition.goals if acquisition.goals.any() else used)[used]
 
     @lru_cache(maxsize=1)

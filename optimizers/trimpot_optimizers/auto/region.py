@@ -16,11 +16,10 @@ _INFEASIBLE_PROGRESS = 0.05  # of the violation
 _LAST_SHARE = 0.15  # of the budget: it goes to the best region
 _MOST_RETIRED = 16
 _SAME_PLACE = 0.03  # root mean square over the axes
+_STALL = 4  # halvings of the radius
 _IDLE_ASKS = 3
 _NEGLIGIBLE = 0.02  # of real progress
 _CATCHING_UP = 0.1  # of the way to the best design
-_PATIENCE = 0.4
-_STALL = 1.5
 
 
 class Region(BaseModel):
@@ -51,7 +50,7 @@ def follow(region: Region, standings: Standings, leader: int) -> None:
     elif leader != last and _is_progress(standings, last, leader, 0.1):
         step = np.abs(data.points[leader] - data.points[last])[data.cube.is_range].max(initial=0.0)
         region.radius, region.judged = max(region.radius, min(1.5 * float(step), _LARGEST_RADIUS)), told
-    elif told - region.judged >= 3 + _PATIENCE * data.cube.dimension:
+    elif told - region.judged >= _patience(data):
         region.radius, region.judged = max(region.radius / 2, _LEAST_RADIUS), told
     region.centre = int(data.ids[leader])
     milestone = data.design_of(region.milestone)
@@ -64,7 +63,7 @@ def follow_front(region: Region, data: Observations, front: Indices) -> None:
     told = np.flatnonzero(data.is_told)
     fresh = np.isin(told[region.judged :][-10:], front)
     radius = (region.radius or _FIRST_RADIUS) * 1.1 ** float(2 * fresh.sum() - len(fresh))
-    region.radius, region.judged = min(max(radius, _LEAST_FRONT_RADIUS), _LARGEST_RADIUS), len(told)
+    region.radius, region.judged = min(max(radius, _LEAST_FRONT_RADIUS), _FIRST_RADIUS), len(told)
 
 
 def is_too_late(region: Region, data: Observations, share_left: float) -> bool:
@@ -84,11 +83,16 @@ def renewed(region: Region, standings: Standings, bound_for: Array, share_left: 
     gaps = data.points[np.isin(data.ids, region.retired)] - bound_for
     is_return = centre != best and (np.sqrt((gaps**2).mean(axis=1)) < _SAME_PLACE).any()
     waited = int(data.is_told.sum()) - region.milestone_at
-    has_stalled = waited >= 15 + _STALL * data.cube.dimension and share_left > 2 * _LAST_SHARE
+    has_stalled = waited >= _STALL * _patience(data) and share_left > 2 * _LAST_SHARE
     if not (is_return or has_stalled or region.idle >= _IDLE_ASKS):
         return region
     retired = region.retired if is_return else [*region.retired, region.centre][-_MOST_RETIRED:]
     return Region(began=int(data.ids[-1]) + 1, retired=retired)
+
+
+def _patience(data: Observations) -> float:
+    """How many designs may bring nothing before the radius is halved."""
+    return 3 + 0.4 * data.cube.dimension
 
 
 def _is_progress(standings: Standings, old: int, new: int, share: float) -> bool:

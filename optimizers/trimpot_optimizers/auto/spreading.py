@@ -11,7 +11,7 @@ from trimpot_optimizers.auto.outlook import Outlook
 from trimpot_optimizers.auto.region import Region, follow_front
 from trimpot_optimizers.space import Array
 
-_FAR_SHARE = 0.25  # of the asks look at the whole cube, for parts of the front that lie apart
+_FAR_SHARE = 0.2  # of the asks look at the whole cube, for parts of the front that lie apart
 _PARENTS = 12
 _SCATTERED = 144
 

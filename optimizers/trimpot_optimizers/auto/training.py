@@ -122,7 +122,7 @@ def _condition(
     posterior = gp.Posterior(process.kernel, theta, noise, own, x, warp(y), np.ones((count, 1)))
     alpha = np.concatenate([posterior.alpha, np.zeros(len(blank))])
     # Equal values show no spread, yet the metric may well differ elsewhere.
-    sigma = posterior.sigma if np.ptp(y) else max(abs(float(warp(y)[0])), 1e-6) / 2
+    sigma = max(posterior.sigma, 1e-30) if np.ptp(y) else max(abs(float(warp(y)[0])), 1e-6) / 2
     return Model(warp, *kernel.split(theta), both, lower, alpha, float(posterior.beta[0]), sigma, noise)
 
 
