@@ -21,7 +21,7 @@ from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
 from trimpot_optimizers.trial import CornerResult, Trial
 
 CIRCUITS = ("charge_pump", "power_stage")
-SEEDS = range(101, 106)
+SEEDS = range(101, 112)
 LABELS = ("high fidelity alone", "MFBO")
 
 Curve = list[list[float]]  # [cost so far, objective to minimize] at each improvement
