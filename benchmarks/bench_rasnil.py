@@ -1,7 +1,7 @@
-"""RASNIL against NSGA-II on the op-amp and the comparator, its training time, and its yield against Monte Carlo."""
+"""RASNIL on the op-amp and the comparator: its front against NSGA-II, its time, its yield against Monte Carlo."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from statistics import median
 from typing import Any
@@ -15,7 +15,6 @@ from trimpot_optimizers.history import History
 from trimpot_optimizers.rasnil.datasets import Datasets, read_datasets
 from trimpot_optimizers.rasnil.hybrid import HybridModels, Training, train
 from trimpot_optimizers.rasnil.schedule import Schedule, current_models
-from trimpot_optimizers.study import Study
 from trimpot_optimizers.trial import CornerResult
 from trimpot_simulators.adapter import Job
 
@@ -23,67 +22,50 @@ _TIMED_STEP = 30  # training at every step is timed at every 30th
 _MONTE_CARLO_RUNS = 1000
 
 
-@dataclass(frozen=True)
-class Case:
-    example: str
-    box: Box
-    seeds: int
-    has_yield: bool = True
-
-
 # A reference value is the objective's own bound. Area has none, and takes about twice that of the netlist's sizing.
-OPAMP = Case(
-    "opamp_corners", {"gain": (65, 90), "ugbw": (20e6, 100e6), "power": (500e-6, 0), "area": (2000, 0)}, seeds=5
-)
-# Sensitivities would make NSGA-II's transients ten times as dear, so this comparison leaves out the yield.
-COMPARATOR = Case(
-    "comparator",
-    {"delay_rise": (2e-9, 0), "delay_fall": (2e-9, 0), "power": (300e-6, 0), "area": (32, 0)},
-    seeds=5,
-    has_yield=False,
-)
+OPAMP_BOX: Box = {"gain": (65, 90), "ugbw": (20e6, 100e6), "power": (500e-6, 0), "area": (2000, 0)}
+COMPARATOR_BOX: Box = {"delay_rise": (2e-9, 0), "delay_fall": (2e-9, 0), "power": (300e-6, 0), "area": (32, 0)}
+_QUALITY = ["Method", "Simulations", "Median hypervolume", "Least", "Most", "Seeds feasible"]
 
 
 def report(bench: Bench) -> str:
     sections = []
-    for case in (OPAMP, COMPARATOR):
-        if not bench.wants(case.example):
-            continue
-        budget, seeds = (20, [1]) if bench.quick else (1000, range(1, case.seeds + 1))
-        peer_budget = 2 * budget if bench.quick else 5 * budget
-        ours, peers = (
-            [bench.remembered(f"{case.example}-{name}-{cost}-{s}", partial(run, case, cost, s)) for s in seeds]
-            for name, run, cost in (("rasnil", _rasnil, budget), ("nsga2", _nsga2, peer_budget))
-        )
-        rows = [("RASNIL", budget, ours), ("NSGA-II", budget, peers), ("NSGA-II", peer_budget, peers)]
-        header = ["Method", "Simulations", "Median hypervolume", "Least", "Most", "Seeds feasible"]
-        sections += [f"### {case.example}", table(header, [_quality(case.box, *row) for row in rows]), _speed(ours)]
-        if case.has_yield:
-            sections.append(_yields([check for run in ours for check in run["yields"]]))
+    for name, tables in (("opamp_corners", _opamp), ("comparator", _comparator)):
+        if bench.wants(name):
+            sections += [f"### {name}", *tables(bench, name, 20 if bench.quick else 1000)]
     return "\n\n".join(sections)
 
 
-def _study(case: Case, circuit: Circuit, budget: int, seed: int) -> Study:
-    return replace(
-        circuit.study, budget=budget, seed=seed, min_yield=circuit.study.min_yield if case.has_yield else None
+def _opamp(bench: Bench, name: str, budget: int) -> list[str]:
+    seeds = [1] if bench.quick else range(1, 6)
+    ours, peers = (
+        [bench.remembered(f"{name}-{method}-{cost}-{seed}", partial(run, name, cost, seed)) for seed in seeds]
+        for method, run, cost in (("rasnil", _rasnil, budget), ("nsga2", _nsga2, 5 * budget))
     )
+    rows = [("RASNIL", budget, ours), ("NSGA-II", budget, peers), ("NSGA-II", 5 * budget, peers)]
+    return [table(_QUALITY, [_quality(OPAMP_BOX, *row) for row in rows]), _speed(ours), _yields(ours)]
 
 
-def _nsga2(case: Case, budget: int, seed: int) -> dict[str, Any]:
-    with example(case.example) as circuit:
-        study = _study(case, circuit, budget, seed)
-        return {"feasible": _feasible(run_nsga2(study, replace(circuit, study=study).simulate).history)}
+def _comparator(bench: Bench, name: str, budget: int) -> list[str]:
+    """One seed and no peer: a corner takes 11 transients, seven times the op-amp's time."""
+    ours = [bench.remembered(f"{name}-rasnil-{budget}-1", partial(_rasnil, name, budget, 1, is_brief=True))]
+    return [table(_QUALITY, [_quality(COMPARATOR_BOX, "RASNIL", budget, ours)]), _speed(ours), _yields(ours)]
 
 
-def _rasnil(case: Case, budget: int, seed: int) -> dict[str, Any]:
-    with example(case.example) as circuit:
-        study = _study(case, circuit, budget, seed)
-        run = run_study(study, replace(circuit, study=study).simulate)
+def _nsga2(name: str, budget: int, seed: int) -> dict[str, Any]:
+    with example(name) as circuit:
+        run = run_nsga2(replace(circuit.study, budget=budget, seed=seed), circuit.simulate)
+    return {"feasible": _feasible(run.history)}
+
+
+def _rasnil(name: str, budget: int, seed: int, is_brief: bool = False) -> dict[str, Any]:
+    with example(name) as circuit:
+        run = run_study(replace(circuit.study, budget=budget, seed=seed), circuit.simulate)
         return {
             "feasible": _feasible(run.history),
             "ask": run.optimizer_seconds / len(run.history.trials),
-            "training": _training_seconds(run.history) if case is OPAMP else None,
-            "yields": _yield_checks(circuit, run.history) if case.has_yield else [],
+            "training": None if is_brief else _training_seconds(run.history),
+            "yields": _yield_checks(circuit, run.history, lowest=1 if is_brief else 3),
         }
 
 
@@ -126,13 +108,13 @@ def _timed_training(data: Datasets, start: Training, seconds: list[float]) -> Tr
     return training
 
 
-def _yield_checks(circuit: Circuit, history: History) -> list[tuple[float, float]]:
-    """(estimate, Monte Carlo) at the limiting corner, for the front's three lowest estimates and its median."""
+def _yield_checks(circuit: Circuit, history: History, lowest: int) -> list[tuple[float, float]]:
+    """(estimate, Monte Carlo) at the limiting corner, for the front's `lowest` estimates and its median."""
     study = replace(history.study, min_yield=None)
     front = [(history.assessment(trial).bounds[-1], trial) for trial in best_trials(history)]
     front.sort(key=lambda pair: pair[0].value)
     checks = []
-    for index in sorted({0, 1, 2, len(front) // 2} & set(range(len(front)))):
+    for index in sorted({*range(lowest), len(front) // 2} & set(range(len(front)))):
         worst, trial = front[index]
         job = Job("yield", trial.params, study.corners[worst.corner])
         outcomes = circuit.simulator.monte_carlo(job, _MONTE_CARLO_RUNS, seed=1000 * study.seed + trial.id)
@@ -158,7 +140,8 @@ def _speed(runs: list[dict[str, Any]]) -> str:
     return table(["Time", "Median CPU seconds", "Incremental, as a share"], rows)
 
 
-def _yields(checks: list[tuple[float, float]]) -> str:
+def _yields(runs: list[dict[str, Any]]) -> str:
+    checks = [check for run in runs for check in run["yields"]]
     groups = {
         "below 98.5 %": [check for check in checks if check[0] < 0.985],
         "98.5 % or more": [check for check in checks if check[0] >= 0.985],
