@@ -38,9 +38,8 @@ def check(
     project = Project.read(study)
     project.check_algorithm()
     spec = project.study
-    say(
-        f"{study} is valid: {len(spec.variables)} variables, {len(spec.corners)} corner(s), run by {spec.algorithm}."
-    )
+    sizes = f"{len(spec.variables)} variables, {len(spec.corners)} corner(s)"
+    say(f"{study} is valid: {sizes}, run by {spec.algorithm}.")
     if project.file.simulator is None:
         say("It has no [simulator], so there is nothing to simulate.")
         return
