@@ -1,6 +1,7 @@
 """An ask/tell loop without a server, shared by the optimizers' tests."""
 
 import math
+import random
 from dataclasses import replace
 
 from trimpot_optimizers.search import Search
@@ -55,5 +56,17 @@ class Loop:
     def run(self, workers=1):
         while not self.done_reason:
             for trial in self.ask(workers):
+                self.tell(trial)
+        return self
+
+    def run_unevenly(self, restarts):
+        """With batches of mixed size and tells out of order, the same each time. May restart before every ask."""
+        shuffler = random.Random(1)
+        while not self.done_reason:
+            if restarts:
+                self.restart()
+            self.ask(shuffler.randint(1, 3))
+            still_open = sorted(self.history.open_trials.items())
+            for _, trial in shuffler.sample(still_open, k=(len(still_open) + 1) // 2):
                 self.tell(trial)
         return self

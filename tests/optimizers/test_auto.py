@@ -1,7 +1,6 @@
 """Whole runs of `auto`, beyond what the conformance suite asks of every algorithm."""
 
 import math
-import random
 from dataclasses import replace
 
 import numpy as np
@@ -121,14 +120,7 @@ def test_a_front_is_reached_and_spread():
 )
 def test_resume_is_exact_with_corners(changes):
     def designs(restarts):
-        loop, shuffler = Loop(replace(CORNERED, budget=36, **changes), amplifier), random.Random(1)
-        while not loop.done_reason:
-            if restarts:
-                loop.restart()
-            loop.ask(shuffler.randint(1, 3))
-            still_open = sorted(loop.history.open_trials.items())
-            for _, trial in shuffler.sample(still_open, k=(len(still_open) + 1) // 2):
-                loop.tell(trial)
+        loop = Loop(replace(CORNERED, budget=36, **changes), amplifier).run_unevenly(restarts)
         assert_sound(loop)
         return loop.asked
 

@@ -199,14 +199,7 @@ def test_only_the_last_fidelity_is_reported(algorithm):
 
 def test_resume_is_exact(algorithm):
     def designs(restarts):
-        loop, shuffler = Loop(study_for(algorithm, MIXED, budget=36), mixed), random.Random(1)
-        while not loop.done_reason:
-            if restarts:
-                loop.restart()
-            loop.ask(shuffler.randint(1, 3))
-            still_open = sorted(loop.history.open_trials.items())
-            for _, trial in shuffler.sample(still_open, k=(len(still_open) + 1) // 2):
-                loop.tell(trial)
+        loop = Loop(study_for(algorithm, MIXED, budget=36), mixed).run_unevenly(restarts)
         return loop.asked
 
     assert designs(restarts=True) == designs(restarts=False)

@@ -1,5 +1,4 @@
 import math
-import random
 from dataclasses import replace
 from unittest.mock import Mock
 
@@ -254,14 +253,7 @@ def test_dead_workers_stall_no_iteration():
 
 def test_resume_is_exact():
     def designs(restarts):
-        loop, shuffler = Refining(replace(STUDY, budget=36), stage).step(4).refine(budget=28), random.Random(1)
-        while not loop.done_reason:
-            if restarts:
-                loop.restart()
-            loop.ask(shuffler.randint(1, 3))
-            still_open = sorted(loop.history.open_trials.items())
-            for _, trial in shuffler.sample(still_open, k=(len(still_open) + 1) // 2):
-                loop.tell(trial)
+        loop = Refining(replace(STUDY, budget=36), stage).step(4).refine(budget=28).run_unevenly(restarts)
         return loop.asked
 
     assert designs(restarts=True) == designs(restarts=False)
