@@ -28,6 +28,7 @@ class Setup:
     corners: Mapping[str, Mapping[str, Value]] = field(default_factory=dict)
     settings: Mapping[str, Mapping[str, Value]] = field(default_factory=dict)  # by fidelity
     needs_sensitivities: bool = False
+    bounded: Sequence[tuple[str, int]] = ()  # for each bound: its metric, and +1 for a max or -1 for a min
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,44 @@ def with_sensitivities(solve: Solve, sigmas: Mapping[str, float], required: Sequ
     )
 
 
+def through_tails(
+    linear: Outcome, solve: Solve, sigmas: Mapping[str, float], bounded: Sequence[tuple[str, int]], distance: float
+) -> Outcome:
+    """Scales each bounded metric's slopes to agree with one more solve, `distance` sigmas toward its bound.
+
+    That point, along the metric's gradient, is where the design most likely fails, so a metric that bends
+    is then right where yield is decided. Of two bounds, the steeper side counts.
+    """
+    spreads = {metric: math.hypot(*slopes.values()) for metric, slopes in linear.sensitivities.items()}
+    probes = [(metric, sign) for metric, sign in bounded if spreads.get(metric)]
+    shifts = [
+        {
+            name: sign * distance * sigmas[name] * slope / spreads[metric]
+            for name, slope in linear.sensitivities[metric].items()
+        }
+        for metric, sign in probes
+    ]
+    factors: dict[str, float] = {}
+    lost = {}
+    for (metric, sign), outcome in zip(probes, solve(shifts) if shifts else [], strict=True):
+        change = sign * (outcome.metrics.get(metric, math.nan) - linear.metrics[metric])
+        if math.isnan(change):
+            lost[metric] = f"it cannot be measured {distance:g} sigmas toward its bound"
+        elif change > 0:  # otherwise the metric has turned back, and the solve says nothing about its tail
+            factors[metric] = max(factors.get(metric, 0.0), change / (distance * spreads[metric]))
+    return dataclasses.replace(
+        linear,
+        metrics={**linear.metrics, **dict.fromkeys(lost, math.nan)},
+        sensitivities={
+            metric: {name: slope * factors.get(metric, 1.0) for name, slope in slopes.items()}
+            for metric, slopes in linear.sensitivities.items()
+            if metric not in lost
+        },
+        unmeasured={**linear.unmeasured, **lost},
+        runs=linear.runs + len(probes),
+    )
+
+
 def draw_shifts(sigmas: Mapping[str, float], count: int, seed: int) -> list[Shifts]:
     """Independent Gaussians. A seed gives the same draws, in sigmas, for every design and corner."""
     names = sorted(sigmas)

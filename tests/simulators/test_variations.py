@@ -146,3 +146,15 @@ def test_the_opamp_example_has_work_to_do_and_can_meet_its_spec(tmp_path):
         found = simulator.simulate(Job("", params)).metrics
         assert (found["gain"] > 70 and found["ugbw"] > 40e6 and found["pm"] > 60) == meets_spec
     assert simulator.units == {"gain": "dB", "ugbw": "Hz", "pm": "°", "power": "W"}
+
+
+@pytest.mark.parametrize(("signs", "tail"), [((1,), math.exp(1)), ((-1,), math.exp(-1)), ((-1, 1), math.exp(1))])
+def test_a_solve_in_the_tail_makes_the_slopes_fit_a_metric_that_bends(folder, write, signs, tail):
+    write("bench.cir", "t\n.param a=0 b=0\nv1 n 0 {exp(a - b)}\nr1 n 0 1\n.control\nop\nlet out = v(n)\n.endc\n")
+    variations = {"a": {"param": "a", "sigma": 0.25 * 2**0.5}, "b": {"param": "b", "sigma": 0.25 * 2**0.5}}
+    table = {"netlist": "bench.cir", "variations": variations, "tail_sigmas": 2}
+    setup = Setup(table, folder, folder / "runs", [], ["out"], bounded=[("out", sign) for sign in signs])
+    outcome = open_simulator("ngspice", setup).simulate(Job("bends", {}, needs_sensitivities=True))
+    # ln(out) has a sigma of 0.5, so two sigmas out lies at exp(±1).
+    assert 2 * math.hypot(*outcome.sensitivities["out"].values()) == pytest.approx(abs(tail - 1), rel=0.03)
+    assert outcome.runs == 3 + len(signs)

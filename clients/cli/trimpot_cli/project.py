@@ -92,6 +92,7 @@ class Project:
             corners=study.corners,
             settings={fidelity.name: fidelity.settings for fidelity in study.fidelities},
             needs_sensitivities=study.min_yield is not None,
+            bounded=[(spec.metric, spec.sign) for spec in study.bounds],
         )
         try:
             simulator = open_simulator(kind, setup)

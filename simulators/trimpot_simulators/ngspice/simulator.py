@@ -1,6 +1,7 @@
 """`kind = "ngspice"`: checks a study against its netlist, then runs one process per job."""
 
 import dataclasses
+import functools
 import hashlib
 import logging
 import os
@@ -22,7 +23,7 @@ from trimpot_simulators.ngspice.sources import Sources
 from trimpot_simulators.ngspice.table import NgspiceTable
 from trimpot_simulators.process import ERRORS, OUTPUT, Finished, ProcessRunner
 from trimpot_simulators.run_folders import RunFolder, run_folder, write_atomically
-from trimpot_simulators.variation import Shifts, draw_shifts, with_sensitivities
+from trimpot_simulators.variation import Shifts, draw_shifts, through_tails, with_sensitivities
 from trimpot_simulators.waveforms.measure import KINDS
 
 _SOLVES_PER_PROCESS = 100
@@ -69,9 +70,10 @@ class Ngspice:
             return Outcome(failure=str(error), runs=0)
         if not job.needs_sensitivities:
             return self._solve(job.label, bench, words, [{}])[0]
-        return with_sensitivities(
-            lambda solves: self._solve(job.label, bench, words, solves), sigmas, self._setup.metrics
-        )
+        solve = functools.partial(self._solve, job.label, bench, words)
+        linear = with_sensitivities(solve, sigmas, self._setup.metrics)
+        distance = self._table.tail_sigmas
+        return through_tails(linear, solve, sigmas, self._setup.bounded, distance) if distance else linear
 
     def monte_carlo(self, job: Job, count: int, seed: int) -> list[Outcome]:
         try:

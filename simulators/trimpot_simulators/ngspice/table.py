@@ -40,3 +40,4 @@ class NgspiceTable(Table):
     timeout: Positive = 3600.0
     measure: dict[str, Measure] = Field(default_factory=dict, max_length=MAX_ENTRIES)
     variations: dict[str, Variation] = Field(default_factory=dict, max_length=MAX_ENTRIES)
+    tail_sigmas: Positive | None = None
