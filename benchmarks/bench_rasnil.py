@@ -47,7 +47,7 @@ def _opamp(bench: Bench, name: str, budget: int) -> list[str]:
 
 
 def _comparator(bench: Bench, name: str, budget: int) -> list[str]:
-    """One seed and no peer: a corner takes 11 transients, seven times the op-amp's time."""
+    """One seed and no peer: a corner takes 14 transients, seven times the op-amp's time."""
     ours = [bench.remembered(f"{name}-rasnil-{budget}-1", partial(_rasnil, name, budget, 1, is_brief=True))]
     return [table(_QUALITY, [_quality(COMPARATOR_BOX, "RASNIL", budget, ours)]), _speed(ours), _yields(ours)]
 
