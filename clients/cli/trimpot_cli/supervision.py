@@ -66,6 +66,8 @@ def _termination_raised() -> Iterator[None]:
     previous = {
         each: signal.signal(each, terminate) for each in numbers if signal.getsignal(each) != signal.SIG_IGN
     }
+    # A shell starts background jobs with SIGINT ignored, but whoever sends one to a worker means it.
+    previous[signal.SIGINT] = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         yield
     finally:
