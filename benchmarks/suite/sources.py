@@ -58,6 +58,8 @@ def from_file(path: Path, budget: float | None = None, box: Box | None = None, *
     study = replace(project.study, algorithm="auto", options={}, budget=budget or project.study.budget, **changes)
     table = dict(project.file.simulator or {})
     netlist = path.parent / str(table.pop("netlist"))
+    if study.min_yield is None:  # these shape the sensitivities alone
+        table = {key: value for key, value in table.items() if key not in ("variations", "tail_sigmas")}
     simulator = partial(_circuit, replace(project, study=study))
     return Problem(study, simulator, lambda: [table, statements(netlist)], box or {}, is_circuit=True)
 
