@@ -62,6 +62,7 @@ class Thinker:
         except Exception as error:
             self.forget()
             _log.exception("the algorithm of session %r failed", snapshot.session.study.name)
-            raise Refusal(Code.INTERNAL, f"the algorithm failed, and nothing is lost: {error!r:.300}") from error
+            mend = "nothing is lost, and an update of `algorithm` or `seed` lets the session go on"
+            raise Refusal(Code.INTERNAL, f"the algorithm failed ({error!r:.300}); {mend}") from error
         self._last_empty = None if batch.trials else batch
         return batch

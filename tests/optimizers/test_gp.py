@@ -10,6 +10,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
 from trimpot_optimizers import gp
+from trimpot_optimizers.gp.regression import factorize
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_kernel = pytest.mark.parametrize("kernel", [gp.SquaredExponential, gp.Matern52, gp.PowerExponential])
@@ -201,3 +202,11 @@ def test_acquisitions_keep_their_slope_far_out(function):
     expected = differences(lambda each: function(*each.T, 0.0)[0], at, step=1e-4)
     assert np.column_stack(function(*at.T, 0.0)[1:]) == pytest.approx(expected, rel=1e-4, abs=1e-9)
     assert np.isfinite(function(np.array([-1e100, 1e100]), np.array(1e-18), 0.0)).all()
+
+
+def test_a_huge_matrix_that_rounding_left_indefinite_is_still_factorized():
+    column = np.random.default_rng(0).uniform(1e12, 1e13, (30, 1))
+    matrix = column @ column.T
+    lower, noise = factorize(matrix, 1e-6)
+    assert 1e6 < noise < 1e-12 * matrix.max()
+    assert np.tril(lower) @ np.tril(lower).T == pytest.approx(matrix, rel=1e-9)

@@ -13,7 +13,8 @@ _RANK_TOLERANCE = 1e-10
 
 def factorize(matrix: Array, noise: float) -> tuple[Array, float]:
     """L, and the noise that it holds: more than was asked for where rounding left R indefinite."""
-    while noise < 1e6:
+    # Any finite matrix is diagonally dominant before the noise reaches the second limit.
+    while noise < 1e6 or noise < 20 * len(matrix) * np.abs(matrix).max():
         shifted = matrix.copy()
         shifted.flat[:: len(matrix) + 1] += noise
         lower, failed = lapack.dpotrf(shifted.T, lower=True, overwrite_a=True)
