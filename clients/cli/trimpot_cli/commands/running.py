@@ -23,6 +23,7 @@ from trimpot_cli.terminal import note, say
 
 if TYPE_CHECKING:
     from trimpot_cli.project import Project
+    from trimpot_simulators.adapter import Simulator
 
 OutputOption = Annotated[
     Path | None,
@@ -49,7 +50,7 @@ def run(
     check_netlist_path(output)
     with closing(project.open_simulator()) as simulator, trimpot.embedded(store) as client:
         session = project.start_session(client, simulator, keep_results)
-        _work(session, project, jobs, store)
+        _work(session, project, simulator, jobs, store)
         best = session.best()
         if not json:
             display.print_best(session, best)
@@ -79,17 +80,18 @@ def work(
         closing(project.open_simulator()) as simulator,
         trimpot.connect(address, token=read_token(token_file)) as client,
     ):
-        _work(project.start_session(client, simulator, keep_results), project, jobs, address)
+        _work(project.start_session(client, simulator, keep_results), project, simulator, jobs, address)
 
 
-def _work(session: trimpot.Session, project: "Project", jobs: int, place: str) -> None:
+def _work(session: trimpot.Session, project: "Project", simulator: "Simulator", jobs: int, place: str) -> None:
     from trimpot_cli.supervision import supervise
 
     status = session.status()
     so_far = f"resuming, having {display.describe(status)}" if status.spent else f"budget {status.budget:g}"
     note(f"Session {status.name} in {place}: {status.algorithm}, seed {status.seed}, {so_far}.")
-    # After an update, the session may need other metrics than the file names.
-    with closing(project.with_spec_of(session).open_simulator()) as current:
+    # After an update, the session may need other metrics than the file names. Before one, the spec is the file's.
+    is_updated = status.revision > 1
+    with closing(project.with_spec_of(session).open_simulator() if is_updated else simulator) as current:
         supervise(session, current, jobs)
     status = session.status()
     note(f"Done, since {status.done_reason}: {display.describe(status)}.")
