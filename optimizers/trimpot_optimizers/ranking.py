@@ -44,6 +44,13 @@ def best_first(objectives: Array, constraints: Array) -> NDArray[np.int_]:
     return np.argsort(rank(objectives, constraints), kind="stable")
 
 
+def nondominated(objectives: Array) -> NDArray[np.int_]:
+    from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting  # slow to import
+
+    rows: NDArray[np.int_] = NonDominatedSorting().do(objectives, only_non_dominated_front=True)
+    return rows
+
+
 def _pareto_levels(objectives: Array) -> Array:
     if objectives.shape[1] == 1:
         return objectives[:, 0]

@@ -8,10 +8,11 @@ from scipy.stats import norm
 
 from tests.optimizers.loop import Loop
 from trimpot_optimizers.best import best_trials
+from trimpot_optimizers.ranking import nondominated
 from trimpot_optimizers.rasnil import kriging
 from trimpot_optimizers.rasnil.datasets import Dataset, Datasets, read_datasets
 from trimpot_optimizers.rasnil.hybrid import HybridModels, Rows, Training, train
-from trimpot_optimizers.rasnil.indicators import indicators, nondominated, nondomination_rank
+from trimpot_optimizers.rasnil.indicators import indicators, nondomination_rank
 from trimpot_optimizers.rasnil.nested import composite_score, local_outlier_factor
 from trimpot_optimizers.rasnil.options import RasnilOptions
 from trimpot_optimizers.rasnil.prescreening import breed, log_euclidean_eim

@@ -4,7 +4,7 @@ import numpy as np
 
 from trimpot_optimizers.auto.observations import Indices, Mask
 from trimpot_optimizers.auto.standings import Standings
-from trimpot_optimizers.rasnil.indicators import nondominated
+from trimpot_optimizers.ranking import nondominated
 from trimpot_optimizers.space import Array
 
 _GAPS = 48

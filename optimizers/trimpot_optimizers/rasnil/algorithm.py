@@ -9,9 +9,10 @@ from trimpot_optimizers import ranking
 from trimpot_optimizers.algorithm import Algorithm, Proposal, Wait
 from trimpot_optimizers.failures import FailureModel
 from trimpot_optimizers.history import History
+from trimpot_optimizers.ranking import nondominated
 from trimpot_optimizers.rasnil.datasets import HIGH, LOW, Datasets, read_datasets, search_fidelity
 from trimpot_optimizers.rasnil.hybrid import HybridModels, MetricModel
-from trimpot_optimizers.rasnil.indicators import nondominated, nondomination_rank
+from trimpot_optimizers.rasnil.indicators import nondomination_rank
 from trimpot_optimizers.rasnil.nested import composite_score, local_outlier_factor
 from trimpot_optimizers.rasnil.options import RasnilOptions
 from trimpot_optimizers.rasnil.prescreening import breed, log_euclidean_eim, log_feasibility

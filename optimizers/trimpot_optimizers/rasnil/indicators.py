@@ -19,18 +19,11 @@ def indicators(objectives: Array) -> Array:
     scaled = normalized(objectives)
     convergence = scaled.sum(axis=1)  # eq. 14
     distance = np.zeros(len(scaled))  # as it stays for a dominated row
-    for row in nondominated(scaled):
+    for row in ranking.nondominated(scaled):
         squares = (np.minimum(scaled[row] - scaled, 0.0) ** 2).sum(axis=1)  # eq. 16
         squares[row] = np.inf
         distance[row] = np.sqrt(squares.min())
     return np.column_stack([convergence, 1 / (distance + 1)])  # eq. 15
-
-
-def nondominated(objectives: Array) -> NDArray[np.int_]:
-    from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting  # slow to import
-
-    rows: NDArray[np.int_] = NonDominatedSorting().do(objectives, only_non_dominated_front=True)
-    return rows
 
 
 def nondomination_rank(objectives: Array, constraints: Array) -> NDArray[np.int_]:
