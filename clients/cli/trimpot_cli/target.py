@@ -9,6 +9,7 @@ import typer
 
 import trimpot
 from trimpot.study_file import read_study
+from trimpot_notation.text import read_text
 
 DEFAULT_DB = "trimpot.db"
 
@@ -48,8 +49,6 @@ def check_netlist_path(output: Path | None) -> None:
 def read_token(token_file: Path | None) -> str | None:
     if token_file is None:
         return None
-    from trimpot_notation.text import read_text
-
     try:
         token = read_text(token_file, max_bytes=4096).strip()
     except ValueError as error:

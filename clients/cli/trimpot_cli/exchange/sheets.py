@@ -31,7 +31,7 @@ def read_sheet(text: str, titles: Titles, variables: Mapping[str, Mapping[str, o
     if missing := [name for name in variables if name not in found]:
         where = f"row {header_number} has" if found else "there is no header row; it has"
         raise ValueError(f"{where} no column for {', '.join(missing[:12])}; every variable needs one")
-    rows = dict(itertools.islice(_rows(text, delimiter, strict_from=header_number), MAX_ROWS + _HEADER_WITHIN))
+    rows = dict(itertools.islice(_rows(text, delimiter, is_strict=True), MAX_ROWS + _HEADER_WITHIN))
     header = rows[header_number]
     rows = {number: row for number, row in rows.items() if number > header_number and row != header}
     if len(rows) > MAX_ROWS or len(header) > MAX_COLUMNS:
@@ -63,7 +63,7 @@ def _with_units_row(sheet: Sheet) -> Sheet:
 def _best_header(text: str, delimiter: str, titles: Titles) -> tuple[set[str], str, int]:
     best: tuple[set[str], str, int] = (set(), delimiter, 0)
     try:
-        for number, row in itertools.islice(_rows(text, delimiter, strict_from=None), _HEADER_WITHIN):
+        for number, row in itertools.islice(_rows(text, delimiter, is_strict=False), _HEADER_WITHIN):
             columns = map(titles.column, row[:MAX_COLUMNS])
             names = {column.name for column in columns if column.kind == "params"}
             best = max(best, (names, delimiter, number), key=lambda each: len(each[0]))
@@ -72,18 +72,13 @@ def _best_header(text: str, delimiter: str, titles: Titles) -> tuple[set[str], s
     return best
 
 
-def _rows(text: str, delimiter: str, strict_from: int | None) -> Iterator[tuple[int, list[str]]]:
-    """Without empty rows and comments. Below `strict_from`, a quote that is never closed is an error."""
+def _rows(text: str, delimiter: str, is_strict: bool) -> Iterator[tuple[int, list[str]]]:
+    """Without empty rows and comments. If `is_strict`, a quote that is never closed is an error."""
     lines = io.StringIO(text.rstrip("\n") + "\n\n")
     number = 0
     try:
         for number, row in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), start=1):
-            if (
-                strict_from is not None
-                and row
-                and row[-1].endswith("\n\n")
-                and lines.tell() >= len(text.rstrip("\n"))
-            ):
+            if is_strict and row and row[-1].endswith("\n\n") and lines.tell() >= len(text.rstrip("\n")):
                 raise csv.Error("a quote is never closed")
             cells = [restored(cell.strip()) for cell in row]
             if any(cells) and not (cells[0].startswith("# ") and not any(cells[1:])):
