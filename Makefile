@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint stubs benchmark ngspice
+.PHONY: demo test test-integration lint stubs benchmark ngspice
 
 demo: .venv/.base ngspice
 	rm -rf build/demo
@@ -10,7 +10,12 @@ demo: .venv/.base ngspice
 	cd build/demo/opamp && ../../../$(BIN)/trimpot run study.toml
 
 test: .venv/.dev ngspice
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --ignore tests/integration
+
+# Other languages, PostgreSQL, proxies, Dask, PySpice and the browser.
+test-integration: .venv/.dev ngspice
+	@sh scripts/ensure_debian_packages.sh tests/integration/debian-packages.txt
+	$(BIN)/pytest -q -n auto --maxprocesses 4 tests/integration
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

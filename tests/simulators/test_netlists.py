@@ -5,8 +5,8 @@ import subprocess
 import pytest
 
 from trimpot_simulators.adapter import Job, Setup, SetupError
-from trimpot_simulators.measure_log import read_measure_log
 from trimpot_simulators.ngspice import sources
+from trimpot_simulators.readers.measure_log import read_measure_log
 from trimpot_simulators.registry import open_simulator
 
 PROBE = "i1 0 n 1\n.control\nop\nlet ohms = v(n)\nprint ohms\nquit\n.endc\n.end\n"

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from trimpot_simulators.expressions import parse_expression
-from trimpot_simulators.measure_log import read_measure_log
-from trimpot_simulators.raw import read_raw
+from trimpot_simulators.readers.measure_log import read_measure_log
+from trimpot_simulators.readers.spice_raw import read_raw
 
 HEADER = (
     b"Title: t\nPlotname: AC Analysis\nFlags: complex\nNo. Variables: 2\nNo. Points: 2\nVariables:\n"

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from trimpot_simulators.adapter import Outcome
-from trimpot_simulators.measure_log import read_measure_log
 from trimpot_simulators.ngspice.bench import BEGIN, END, STATUS, Bench, raw_name
 from trimpot_simulators.ngspice.script import RANGE_CHECK, Script
 from trimpot_simulators.process import Finished
-from trimpot_simulators.raw import read_raw
+from trimpot_simulators.readers.measure_log import read_measure_log
+from trimpot_simulators.readers.spice_raw import read_raw
 from trimpot_simulators.waveforms.measure import Measure, Waveforms
 
 _ABORTED = re.compile(rf"{STATUS} (\w+) [1-9]")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from trimpot_notation.tables import Number, Table, suggest
-from trimpot_simulators.raw import Plot
+from trimpot_simulators.readers.results import Plot
 from trimpot_simulators.waveforms import frequency, stability, transient
 from trimpot_simulators.waveforms.curves import Real, window
 

@@ -2,30 +2,18 @@
 
 import functools
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from trimpot_simulators.readers.results import Plot
 
 _MAX_HEADER_BYTES = 16_000_000
 _DATA_MARK = re.compile(rb"^(Binary|Values):[ \t]*\r?\n", re.MULTILINE)
 _TITLE = re.compile(rb"\s*Title:")
 _FIELD = re.compile(r"^([A-Za-z. ]+):(.*)$", re.MULTILINE)
 _VARIABLE = re.compile(r"^[ \t]+\d+[ \t]+(\S+)", re.MULTILINE)
-
-
-@dataclass(frozen=True)
-class Plot:
-    """The vectors of one analysis, by lower-case name. The first is the sweep's axis."""
-
-    name: str
-    vectors: Mapping[str, NDArray[Any]]
-
-    @functools.cached_property
-    def axis(self) -> NDArray[np.float64]:
-        return np.asarray(next(iter(self.vectors.values())).real)
 
 
 def read_raw(data: bytes) -> list[Plot]:
