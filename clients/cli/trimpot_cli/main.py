@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import trimpot
-from trimpot_cli.commands import checking, examples, looking, running, serving, steering
+from trimpot_cli.commands import checking, drafting, examples, looking, running, serving, steering
 from trimpot_cli.terminal import note
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 _COMMANDS: dict[str, Callable[..., None]] = {
     "example": examples.example,
+    "init": drafting.init,
     "check": checking.check,
     "run": running.run,
     "status": looking.status,

@@ -1,0 +1,1 @@
+"""Starting studies, drafted from users' netlists."""

@@ -1,0 +1,36 @@
+"""A starting study for a netlist, whichever tool it is for."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+Item = bool | float | str | Sequence["Item"] | Mapping[str, "Item"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One `name = value` line, in the study file's shape. Any of its texts may be the user's."""
+
+    name: str
+    value: Item
+    remark: str = ""
+    is_active: bool = True  # or else commented out, for the designer to take up
+
+
+@dataclass(frozen=True)
+class Section:
+    entries: Sequence[Entry] = ()
+    remarks: Sequence[str] = ()  # paragraphs above the entries
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A section with neither entries nor remarks is not written."""
+
+    kind: str  # of the simulator
+    remarks: Sequence[str] = ()  # paragraphs at the top
+    variables: Section = Section()
+    objectives: Section = Section()
+    constraints: Section = Section()
+    corners: Section = Section()
+    simulator: Section = Section()  # besides `kind` and `netlist`
+    measure: Section = Section()

@@ -1,0 +1,87 @@
+"""Writes a draft as commented TOML. No text of the user's can end a string, a comment or a line."""
+
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from trimpot_notation.numbers import format_number, parse_number
+from trimpot_simulators.drafts.draft import Draft, Entry, Item, Section
+
+_WIDTH = 110
+_BUDGET_PER_VARIABLE = 25
+_LEAST_BUDGET = 50
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
+
+
+def study_text(draft: Draft, name: str, netlist: str) -> str:
+    """`netlist` is its path from the folder where the study will be saved."""
+    budget = max(_LEAST_BUDGET, _BUDGET_PER_VARIABLE * sum(entry.is_active for entry in draft.variables.entries))
+    top = [Entry("name", name), Entry("budget", budget, "simulations: as many as you can wait for")]
+    simulator = [Entry("kind", draft.kind), Entry("netlist", netlist, "from the folder of this file")]
+    sections = {
+        "": Section(top, draft.remarks),
+        "variables": draft.variables,
+        "objectives": draft.objectives,
+        "constraints": draft.constraints,
+        "corners": draft.corners,
+        "simulator": replace(draft.simulator, entries=[*simulator, *draft.simulator.entries]),
+        "simulator.measure": draft.measure,
+    }
+    written = {title: each for title, each in sections.items() if each.entries or each.remarks}
+    return "\n".join("".join(_lines(title, each)) for title, each in written.items())
+
+
+def as_ascii(study: str) -> str:
+    """The same study, for an output that does not take UTF-8."""
+    return "".join(letter if letter.isascii() else _escape(letter) for letter in study)
+
+
+def _lines(title: str, section: Section) -> Iterator[str]:
+    for paragraph in section.remarks:
+        for line in textwrap.wrap(_one_line(paragraph), _WIDTH, break_long_words=False, break_on_hyphens=False):
+            yield f"# {line}\n"
+    if title:
+        yield f"[{title}]\n"
+    for entry in section.entries:
+        remark = f"  # {_one_line(entry.remark)}" if entry.remark else ""
+        yield f"{'' if entry.is_active else '# '}{_key(entry.name)} = {_value(entry.value)}{remark}\n"
+
+
+def _value(item: Item) -> str:
+    if isinstance(item, bool):
+        return str(item).lower()
+    if isinstance(item, str):
+        return _string(item)
+    if isinstance(item, int | float):
+        return _number(item)
+    if isinstance(item, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(each)}" for key, each in item.items()) + " }"
+    return "[" + ", ".join(map(_value, item)) + "]"
+
+
+def _number(value: float) -> str:
+    """As an engineer writes it, to the 12 digits that a study keeps."""
+    plain = f"{value:.12g}"
+    if isinstance(value, int) or not (1e-18 <= abs(value) < 0.01 or 1000 <= abs(value) < 1e15):
+        return plain
+    typed = format_number(value, digits=12)
+    return f'"{typed}"' if parse_number(typed) == float(plain) else plain
+
+
+def _key(name: str) -> str:
+    return name if _BARE_KEY.fullmatch(name) else _string(name)
+
+
+def _string(text: str) -> str:
+    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
+    return '"' + "".join(letter if letter.isprintable() else _escape(letter) for letter in escaped) + '"'
+
+
+def _escape(letter: str) -> str:
+    code = 0xFFFD if "\ud800" <= letter <= "\udfff" else ord(letter)  # TOML has no surrogates
+    return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
+
+
+def _one_line(text: str) -> str:
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
