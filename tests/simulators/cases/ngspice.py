@@ -6,9 +6,9 @@ v1 in 0 1
 r1 in mid {r}
 r2 mid out {wire}
 r3 out 0 {load}
-* In mode 1, no voltage solves this.
-e1 n 0 m 0 {mode == 1 ? 1 : 0}
-v2 m n 1
+.if (mode == 1)
+v2 in 0 2
+.endif
 .tran 1n {mode == 3 ? 1 : 10n} {mode == 3 ? 0.9 : 0} 1n
 .meas tran ratio find v(out) at=5n
 .meas tran late find v(out) at={mode == 2 ? 1 : 5n}
