@@ -4,8 +4,9 @@ import ast
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from trimpot_notation.numbers import parse_number
 from trimpot_notation.tables import suggest
@@ -15,7 +16,7 @@ _MAX_DEPTH = 50
 _TOKEN = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[^\W\d_]*)|([A-Za-z_]\w*)|(\*\*|[-+*/^(),\s])|(.)")
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
-    ast.Pow: math.pow, ast.USub: operator.neg, ast.UAdd: operator.pos,
+    ast.USub: operator.neg, ast.UAdd: operator.pos,
 }  # fmt: skip
 _FUNCTIONS: dict[str, Callable[..., float]] = {
     "sqrt": math.sqrt, "abs": abs, "exp": math.exp, "ln": math.log, "log10": math.log10, "pow": math.pow,
@@ -23,6 +24,8 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
 }  # fmt: skip
 
 Lookup = Callable[[str], float]
+Computation = Callable[[Callable[[str], Any]], Any]  # from a lookup of names to the result
+Functions = Mapping[str, Callable[..., Any]]
 
 
 @dataclass(frozen=True)
@@ -52,13 +55,20 @@ def parse_expression(text: str, read_number: Callable[[str], float] = parse_numb
         # The underscore keeps a name such as `lambda` from being a keyword.
         word = f"_{name.lower()}" if name else sign.strip().replace("^", "**")
         pieces.append(repr(read_number(number)) if number else word)
+    if computation := compile_words(pieces, _FUNCTIONS):
+        return Expression(text, computation)
+    raise ValueError(f'{text!r} is not an expression; write it like "4m * 1u / sqrt(w * l)"')
+
+
+def compile_words(words: Sequence[str], functions: Functions) -> Computation | None:
+    """Of floats, signs and names that start with an added underscore. None if they make no expression."""
     try:
-        return Expression(text, _compile(ast.parse(" ".join(pieces).strip(), mode="eval").body, 0))
+        return _compile(ast.parse(" ".join(words).strip(), mode="eval").body, functions, 0)
     except (SyntaxError, RecursionError, MemoryError):
-        raise ValueError(f'{text!r} is not an expression; write it like "4m * 1u / sqrt(w * l)"') from None
+        return None
 
 
-def _compile(node: ast.expr, depth: int) -> Callable[[Lookup], float]:
+def _compile(node: ast.expr, functions: Functions, depth: int) -> Computation:
     if depth > _MAX_DEPTH:
         raise ValueError(f"the expression is nested deeper than the limit of {_MAX_DEPTH}")
     match node:
@@ -66,15 +76,17 @@ def _compile(node: ast.expr, depth: int) -> Callable[[Lookup], float]:
             return lambda lookup: number
         case ast.Name(id=name):
             return lambda lookup: lookup(name[1:])
+        case ast.BinOp(left, ast.Pow(), right):
+            function, operands = functions["pow"], [left, right]
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             function, operands = _OPERATORS[type(op)], [left, right]
         case ast.UnaryOp(op, operand):
             function, operands = _OPERATORS[type(op)], [operand]
         case ast.Call(ast.Name(id=name), operands, []):
-            if name[1:] not in _FUNCTIONS:
-                raise ValueError(f"unknown function {name[1:]!r}; {suggest(name[1:], _FUNCTIONS)}")
-            function = _FUNCTIONS[name[1:]]
+            if name[1:] not in functions:
+                raise ValueError(f"unknown function {name[1:]!r}; {suggest(name[1:], functions)}")
+            function = functions[name[1:]]
         case _:
             raise SyntaxError
-    parts = [_compile(operand, depth + 1) for operand in operands]
+    parts = [_compile(operand, functions, depth + 1) for operand in operands]
     return lambda lookup: function(*[part(lookup) for part in parts])

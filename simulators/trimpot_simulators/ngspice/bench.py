@@ -17,6 +17,7 @@ from trimpot_simulators.ngspice.sources import Sources
 from trimpot_simulators.ngspice.table import NgspiceTable, Variation
 from trimpot_simulators.variation import Shifts
 from trimpot_simulators.waveforms.measure import GROUND, KINDS, Measure, vectors_of
+from trimpot_simulators.waveforms.signals import AXES
 
 BEGIN, STATUS, END = "trimpot-begin", "trimpot-status", "trimpot-end"
 
@@ -145,7 +146,9 @@ class Bench:
 
     def _choose_analysis(self, measure: Measure) -> str:
         choices = KINDS[measure.kind].analyses
-        if measure.start is not None or measure.stop is not None:
+        if measure.is_formula:
+            choices = self._formula_analyses(measure.analysis, choices)
+        elif measure.start is not None or measure.stop is not None:
             choices = choices[-1:]  # an operating point has no range
         for analysis in choices:
             if (count := self.script.count(analysis)) >= measure.run:
@@ -154,8 +157,17 @@ class Bench:
                 raise ValueError(f"run is {measure.run}, but the netlist has only {count} of .{analysis}")
         raise ValueError(f"{measure.kind} needs an analysis that the netlist lacks; add .{choices[0]}")
 
+    def _formula_analyses(self, named: str | None, choices: tuple[str, ...]) -> tuple[str, ...]:
+        if named is not None:
+            if named.lower() not in choices:
+                raise ValueError(f"unknown analysis {named!r:.60}; {suggest(named, choices)}")
+            return (named.lower(),)
+        if len(sweeps := [each for each in choices if each != "op" and self.script.count(each)]) > 1:
+            raise ValueError(f'the netlist has {" and ".join(sweeps)}; choose one, like analysis = "{sweeps[0]}"')
+        return choices
+
     def _bind_signals(self, measure: Measure) -> set[str]:
-        signals = [signal for signal in (measure.output, measure.input) if signal]
+        signals = [name for name in measure.reads if name not in AXES]
         for name in measure.source:
             self.terminals[name] = "v({},{})".format(*self._circuit.supply(name).words[1:3])
             signals += [self.terminals[name], f"i({name})"]

@@ -24,7 +24,6 @@ from trimpot_simulators.ngspice.table import NgspiceTable
 from trimpot_simulators.process import ERRORS, OUTPUT, Finished, ProcessRunner
 from trimpot_simulators.run_folders import RunFolder, run_folder, write_atomically
 from trimpot_simulators.variation import Shifts, draw_shifts, through_tails, with_sensitivities
-from trimpot_simulators.waveforms.measure import KINDS
 
 _SOLVES_PER_PROCESS = 100
 _LOAD_TIMEOUT = 300.0
@@ -60,7 +59,7 @@ class Ngspice:
         table = self._table.model_dump_json(exclude={"executable", "timeout", "netlist"})
         self.fingerprint = hashlib.sha256(self._sources.digest + table.encode()).hexdigest()
         spelling = {name.lower(): name for name in setup.metrics}
-        units = {spelling.get(k.lower(), k): KINDS[each.kind].unit for k, each in self._table.measure.items()}
+        units = {spelling.get(k.lower(), k): each.unit for k, each in self._table.measure.items()}
         self.units = {name: unit for name, unit in units.items() if unit}
 
     def simulate(self, job: Job) -> Outcome:

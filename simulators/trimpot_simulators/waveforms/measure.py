@@ -9,19 +9,21 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from trimpot_notation.tables import Number, Table, suggest
 from trimpot_simulators.readers.results import Plot
-from trimpot_simulators.waveforms import frequency, stability, transient
+from trimpot_simulators.waveforms import bands, frequency, stability, transient
 from trimpot_simulators.waveforms.curves import Real, window
+from trimpot_simulators.waveforms.formulas import parse_formula
+from trimpot_simulators.waveforms.signals import find_vector
 
 _NAME = r"""\s*([^\s(),"'`$;{}\\]+)\s*"""
 _SIGNAL = re.compile(rf"{_NAME}|\s*v\({_NAME}(?:,{_NAME})?\)\s*|\s*i\({_NAME}\)\s*")
+_S_PARAMETER = re.compile(r"s\(\d+,\d+\)")
 GROUND = ("v(0)", "v(gnd)")
 
 Positive = Annotated[Number, Field(gt=0)]
-NotNegative = Annotated[Number, Field(ge=0)]
 
 
 class Measure(Table):
@@ -29,10 +31,11 @@ class Measure(Table):
     output: str | None = None
     input: str | None = None
     source: tuple[str, ...] = ()
-    at: Positive | None = None
-    start: NotNegative | None = Field(None, alias="from")
-    stop: Positive | None = Field(None, alias="to")
+    at: Number | None = None
+    start: Number | None = Field(None, alias="from")
+    stop: Number | None = Field(None, alias="to")
     tolerance: Annotated[Number, Field(gt=0, lt=1)] = 0.01
+    analysis: str | None = None
     run: Annotated[int, Field(ge=1)] = 1
 
     @field_validator("source", mode="before")
@@ -42,8 +45,20 @@ class Measure(Table):
 
     @field_validator("output", "input")
     @classmethod
-    def _is_signal(cls, value: str) -> str:
-        vectors_of(value)
+    def _is_signal(cls, value: str, info: ValidationInfo) -> str:
+        if info.data.get("kind") in bands.REDUCTIONS:
+            parse_formula(value)
+        elif info.data.get("kind") in KINDS:
+            vectors_of(value)
+        return value
+
+    @field_validator("at", "start", "stop")
+    @classmethod
+    def _is_a_time_or_frequency(cls, value: float, info: ValidationInfo) -> float:
+        """A formula's axis may be anything, such as a power in dBm."""
+        may_be_zero = info.field_name == "start"
+        if info.data.get("kind") not in bands.REDUCTIONS and (value < 0 or not (value or may_be_zero)):
+            raise ValueError(f"must be greater than {'or equal to ' * may_be_zero}0")
         return value
 
     @model_validator(mode="after")
@@ -61,10 +76,28 @@ class Measure(Table):
             raise ValueError("'from' must be below 'to'")
         return self
 
+    @property
+    def is_formula(self) -> bool:
+        return self.kind in bands.REDUCTIONS
+
+    @property
+    def unit(self) -> str:
+        return parse_formula(self.output or "").unit if self.is_formula else KINDS[self.kind].unit
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The names of the vectors that its `output` and `input` use."""
+        if self.is_formula:
+            return parse_formula(self.output or "").reads
+        signals = filter(None, (self.output, self.input))
+        return tuple(name for signal in signals for name in vectors_of(signal) if name not in GROUND)
+
 
 @functools.lru_cache(maxsize=1024)
 def vectors_of(signal: str) -> tuple[str, ...]:
     """One vector, or two to subtract: "out" is ("v(out)",), and "v(a,b)" is ("v(a)", "v(b)")."""
+    if _S_PARAMETER.fullmatch(name := signal.lower().replace(" ", "")):
+        return (name,)
     match = _SIGNAL.fullmatch(signal.lower())
     if match is None:
         raise ValueError(f'{signal!r:.60} is not a signal; write it like "v(out)", "v(p,n)" or "i(vdd)"')
@@ -91,11 +124,11 @@ class Waveforms:
     def vector(self, name: str) -> NDArray[Any]:
         if name in GROUND:
             return np.zeros_like(self.plot.axis)
-        if name not in self.plot.vectors:
+        if (values := find_vector(self.plot, name)) is None:
             raise ValueError(f"the analysis gave no {name}")
-        if not np.isfinite(self.plot.vectors[name]).all():
+        if not np.isfinite(values).all():
             raise ValueError(f"{name} is not finite")
-        return self.plot.vectors[name]
+        return values
 
     def signal(self, text: str | None) -> NDArray[Any]:
         first, *others = map(self.vector, vectors_of(text or ""))
@@ -138,6 +171,12 @@ def _noise(waves: Waveforms, measure: Measure) -> float:
     return frequency.integrated_noise(waves.plot.axis, density, measure.start, measure.stop)
 
 
+def _over_band(waves: Waveforms, measure: Measure) -> float:
+    values = parse_formula(measure.output or "").evaluate(waves.plot)
+    start, stop = (measure.start, measure.stop) if measure.at is None else (measure.at, measure.at)
+    return bands.reduce(measure.kind, waves.plot.axis, values, start, stop)
+
+
 @dataclass(frozen=True)
 class Kind:
     analyses: tuple[str, ...]  # the first of these that the netlist has is measured
@@ -148,7 +187,7 @@ class Kind:
     vector: str = ""  # one that it reads, besides the signals that the entry names
 
 
-_AC, _TRAN = ("ac",), ("tran",)
+_AC, _TRAN, _ANY = ("ac",), ("tran",), ("ac", "dc", "tran", "op")
 KINDS = {
     "gain": Kind(_AC, "dB", "output", "input at", lambda w, m: frequency.gain(w.response(m), m.at)),
     "unity_gain_bandwidth": Kind(
@@ -174,4 +213,8 @@ KINDS = {
     "power": Kind(("op", "tran"), "W", "source", "from to", _power),
     "output_noise": Kind(("noise",), "V", "", "from to", _noise, "onoise_spectrum"),
     "input_noise": Kind(("noise",), "", "", "from to", _noise, "inoise_spectrum"),
+    "max": Kind(_ANY, "", "output", "from to analysis", _over_band),
+    "min": Kind(_ANY, "", "output", "from to analysis", _over_band),
+    "mean": Kind(_ANY, "", "output", "from to analysis", _over_band),
+    "value": Kind(_ANY, "", "output", "at analysis", _over_band),
 }
