@@ -1,44 +1,66 @@
-"""Who may call: the bearer token, and without one, anything but a web page."""
+"""Who is calling: the holder of a token, or on a server without tokens, anything but a web page."""
 
+import hashlib
 import hmac
 import ipaddress
+import logging
 import socket
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
+from trimpot_server.access import Grant
 from trimpot_server.errors import Code, Refusal
 
+_ANYONE = Grant()
 
-@dataclass(frozen=True)
+_log = logging.getLogger(__name__)
+
+
 class Guard:
-    token: str | None = field(default=None, repr=False)
+    def __init__(self, grants: Mapping[str, Grant], is_encrypted: bool = False) -> None:
+        """`grants` are by token. With none, every caller is an admin."""
+        self._grants = [(_digest(token), grant) for token, grant in grants.items()]
+        self._is_encrypted = is_encrypted
 
-    def check_token(self, authorization: str) -> None:
-        if self.token is None:
-            return
-        scheme, _, given = authorization.partition(" ")
+    @property
+    def has_tokens(self) -> bool:
+        return bool(self._grants)
+
+    def check_token(self, authorization: str) -> Grant:
+        if not self._grants:
+            return _ANYONE
+        scheme, _, token = authorization.partition(" ")
         if scheme.lower() != "bearer":
             raise Refusal(
                 Code.UNAUTHENTICATED,
                 "this server needs its token; set TRIMPOT_TOKEN, or send it as 'Authorization: Bearer TOKEN'",
             )
-        if not hmac.compare_digest(given.strip().encode(), self.token.encode()):
-            raise Refusal(Code.UNAUTHENTICATED, "the token is wrong; use the one that the server was started with")
+        # Digests, and all of them: the time taken shows neither a token's length nor its place.
+        given = _digest(token.strip())
+        matches = [grant for digest, grant in self._grants if hmac.compare_digest(given, digest)]
+        if not matches:
+            _log.info("wrong token")
+            raise Refusal(Code.UNAUTHENTICATED, "the token is wrong; use one that the server was started with")
+        return matches[0]
 
-    def check_http(self, headers: Mapping[str, str]) -> None:
-        """A page cannot know the token. Without one, it gives itself away by its Origin, or by the Host."""
-        if self.token is not None:
-            self.check_token(headers.get("authorization", ""))
-            return
+    def check_http(self, headers: Mapping[str, str]) -> Grant:
+        """A page cannot know a token. Without one, it gives itself away by its Origin, or by the Host."""
+        if self._grants:
+            return self.check_token(headers.get("authorization", ""))
         host, origin = headers.get("host", ""), headers.get("origin")
-        if host and not _is_own_name(host):  # an old script may send none, but a browser always does
+        # An old script may send no Host, but a browser always does. Under TLS the certificate vouches for it.
+        if host and not (self._is_encrypted or _is_own_name(host)):
             raise Refusal(
                 Code.PERMISSION_DENIED,
                 f"Host {host!r:.100} is not this machine; use its address, or give the server a token",
             )
-        if origin is not None and origin.lower() != f"http://{host.lower()}":
+        if origin is not None and origin.lower() != f"{'https' if self._is_encrypted else 'http'}://{host.lower()}":
             raise Refusal(Code.PERMISSION_DENIED, f"a page from {origin!r:.100} may not call this server")
+        return _ANYONE
+
+
+def _digest(token: str) -> bytes:
+    return hashlib.sha256(token.encode(errors="replace")).digest()
 
 
 def _is_own_name(host: str) -> bool:

@@ -5,31 +5,43 @@ import threading
 from concurrent.futures import Executor
 
 import uvicorn
+from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import JSONResponse, Response
+from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from trimpot_notation.tables import suggest
 from trimpot_proto.wire import MAX_REQUEST_BYTES, METHODS, SERVICE_NAME
+from trimpot_server.access import Grant
 from trimpot_server.addresses import Address
 from trimpot_server.errors import Code, Refusal, invalid_argument
 from trimpot_server.guard import Guard
-from trimpot_server.service import Service
+from trimpot_server.service import Caller, Service
+from trimpot_server.tls import Tls
 from trimpot_server.wire.bodies import CONTENT_TYPES, read_body, write_body
 
 
 class HttpTransport:
-    def __init__(self, service: Service, guard: Guard, address: Address, threads: Executor) -> None:
+    def __init__(
+        self, service: Service, guard: Guard, address: Address, tls: Tls | None, threads: Executor
+    ) -> None:
         self._service, self._guard, self._threads = service, guard, threads
+        context = tls.context() if tls else None
         listener = address.listen()
         self.address = Address(address.host, listener.getsockname()[1])
         app = Starlette(
-            routes=[Route(f"/{SERVICE_NAME}/{{method}}", self._call, methods=["POST"])],
+            routes=[
+                Route(f"/{SERVICE_NAME}/{{method}}", self._call, methods=["POST"]),
+                Route("/health", _health),
+                Route("/metrics", self._metrics),
+            ],
             exception_handlers={HTTPException: _no_route},
         )
         config = uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", proxy_headers=False)
+        config.load()
+        config.ssl = context
         self._server = uvicorn.Server(config)
         self._thread = threading.Thread(target=self._server.run, args=([listener],), name="http", daemon=True)
         self._thread.start()
@@ -39,36 +51,49 @@ class HttpTransport:
         self._server.should_exit = True
         self._thread.join()
 
+    def _metrics(self, request: Request) -> Response:
+        try:
+            text = self._service.prometheus_metrics(self._guard.check_http(request.headers))
+        except Refusal as refusal:
+            return _error(refusal)
+        return Response(text, media_type=CONTENT_TYPE_LATEST)
+
     async def _call(self, request: Request) -> Response:
         method = request.path_params["method"]
         content_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
         try:
-            self._guard.check_http(request.headers)
+            grant = self._guard.check_http(request.headers)
             if method not in METHODS:
                 raise Refusal(Code.UNIMPLEMENTED, f"there is no method {method!r:.60}; {suggest(method, METHODS)}")
             # A page can send other types without asking the server first, but not these.
             if content_type not in CONTENT_TYPES:
                 return _error(Refusal(Code.INVALID_ARGUMENT, "send 'Content-Type: application/json'"), 415)
-            reply = await self._answer(request, method, content_type, await _body(request))
+            reply = await self._answer(request, grant, method, content_type, await _body(request))
         except Refusal as refusal:
             return _error(refusal)
         except ClientDisconnect:
             return Response(status_code=499)
         return Response(reply, media_type=content_type)
 
-    async def _answer(self, request: Request, method: str, content_type: str, body: bytes) -> bytes:
+    async def _answer(self, request: Request, grant: Grant, method: str, content_type: str, body: bytes) -> bytes:
         # After the body, the only thing left to receive is the news that the client has gone.
         gone = asyncio.ensure_future(request.receive())
+        caller = Caller(grant, lambda: not gone.done())
 
         def answer() -> bytes:
             with invalid_argument():
                 message = read_body(body, content_type, METHODS[method][0])
-            return write_body(self._service.call(method, message, lambda: not gone.done()), content_type)
+            return write_body(self._service.call(method, message, caller), content_type)
 
         try:
             return await asyncio.get_running_loop().run_in_executor(self._threads, answer)
         finally:
             gone.cancel()
+
+
+async def _health(request: Request) -> Response:
+    """Open to all, for probes that cannot carry a token."""
+    return PlainTextResponse("ok\n")
 
 
 async def _body(request: Request) -> bytes:

@@ -1,5 +1,6 @@
 """Puts the server together, and takes it apart in order."""
 
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Self
@@ -7,6 +8,7 @@ from typing import Self
 import scipy.linalg  # noqa: F401 - loads SciPy's own BLAS, so that the thread limit reaches it
 import threadpoolctl
 
+from trimpot_server.access import Grant
 from trimpot_server.addresses import Address
 from trimpot_server.errors import StartupError
 from trimpot_server.grpc_transport import GrpcTransport
@@ -14,6 +16,7 @@ from trimpot_server.guard import Guard
 from trimpot_server.service import THREADS, Service
 from trimpot_server.sessions import Sessions
 from trimpot_server.store.database import Store
+from trimpot_server.tls import Tls
 
 _GRACE_SECONDS = 10
 
@@ -22,11 +25,22 @@ class Server:
     """Serves from the moment it is built. Raises StartupError."""
 
     def __init__(
-        self, db: str, grpc: str, http: str | None = None, token: str | None = None, allow_no_token: bool = False
+        self,
+        db: str,
+        grpc: str,
+        http: str | None = None,
+        token: str | None = None,
+        allow_no_token: bool = False,
+        grants: Mapping[str, Grant] | None = None,
+        tls: Tls | None = None,
     ) -> None:
+        """`token` is an admin's, and `grants` are those of other tokens."""
+        # Where a worker's token is also in the server's environment, it must not become an admin's.
+        guard = Guard({token: Grant("admin"), **(grants or {})} if token else grants or {}, tls is not None)
+        knows_its_callers = guard.has_tokens or (tls and tls.client_ca)
         grpc_address, http_address = Address.parse(grpc), Address.parse(http) if http else None
         for address in filter(None, (grpc_address, http_address)):
-            if not (address.is_loopback or token or allow_no_token):
+            if not (address.is_loopback or knows_its_callers or allow_no_token):
                 raise StartupError(
                     f"{address} is open to other machines; set TRIMPOT_TOKEN or --token-file, "
                     "or let anyone in with --allow-no-token"
@@ -37,15 +51,15 @@ class Server:
             self.store = Store(db)
             parts.callback(self.store.close)
             threads = parts.enter_context(ThreadPoolExecutor(THREADS, thread_name_prefix="call"))
-            service, guard = Service(Sessions(self.store)), Guard(token or None)
+            service = Service(Sessions(self.store))
             self.http_address = None
             if http_address:
                 from trimpot_server.http_transport import HttpTransport  # an embedded server starts sooner without
 
-                http_transport = HttpTransport(service, guard, http_address, threads)
+                http_transport = HttpTransport(service, guard, http_address, tls, threads)
                 parts.callback(http_transport.stop, _GRACE_SECONDS)
                 self.http_address = http_transport.address
-            grpc_transport = GrpcTransport(service, guard, grpc_address, threads)
+            grpc_transport = GrpcTransport(service, guard, grpc_address, tls, threads)
             parts.callback(grpc_transport.stop, _GRACE_SECONDS)
             parts.callback(service.stop_waiting)
             self.grpc_address = grpc_transport.address

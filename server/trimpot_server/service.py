@@ -4,18 +4,23 @@ import logging
 import re
 import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from google.protobuf.message import Message
 
+from trimpot_notation.tables import suggest
 from trimpot_optimizers.best import best_trials, closest_trial
 from trimpot_optimizers.refinement import refined_trials
+from trimpot_optimizers.validation import MAX_NAME_LENGTH
 from trimpot_proto import optimizer_pb2 as pb
 from trimpot_server import adding, refining, telling, updating
+from trimpot_server.access import Grant, Role
 from trimpot_server.asking import Ask
 from trimpot_server.errors import Code, Refusal, invalid_argument
 from trimpot_server.mirror import Mirror, SessionGoneError
-from trimpot_server.sessions import Sessions
+from trimpot_server.monitoring import Monitor
+from trimpot_server.sessions import NoSuchSessionError, Sessions
 from trimpot_server.wire.fields import given_trial_id, page, page_of, short_text, within
 from trimpot_server.wire.results import report_from_wire
 from trimpot_server.wire.studies import study_from_wire, study_to_wire, values_from_wire
@@ -28,8 +33,15 @@ THREADS = MAX_CONCURRENT_ASKS + 64
 _MAX_WAIT_SECONDS = 300.0
 _DEFAULT_LEASE_SECONDS = 3600.0
 _MAX_LEASE_SECONDS = 365 * 86400.0
+_TAKE_THE_CALLER = ("Ask", "CreateSession", "ListSessions")
 
 _log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Caller:
+    grant: Grant
+    is_there: Callable[[], bool]  # false once the client has hung up
 
 
 class Service:
@@ -38,31 +50,41 @@ class Service:
     def __init__(self, sessions: Sessions) -> None:
         self._sessions = sessions
         self._ask_slots = threading.Semaphore(MAX_CONCURRENT_ASKS)
+        self._monitor = Monitor()
         self._stopping = False
 
-    def call(self, method: str, request: Any, client_is_there: Callable[[], bool]) -> Message:
+    def call(self, method: str, request: Any, caller: Caller) -> Message:
         """Raises nothing but `Refusal`."""
-        handler: Callable[..., Message] = getattr(self, re.sub("(?<=.)(?=[A-Z])", "_", method).lower())
-        arguments = (request, client_is_there) if method == "Ask" else (request,)
-        try:
+        session = request.study.name if method == "CreateSession" else getattr(request, "session", "")
+        fields = {
+            "caller": caller.grant.name,
+            "session": session[:MAX_NAME_LENGTH],
+            "trial": getattr(request, "trial_id", 0),
+            "worker": getattr(request, "worker", "")[:MAX_NAME_LENGTH],
+        }
+        with self._monitor.call(method, fields):
+            caller.grant.check(method, session)
             try:
-                return handler(*arguments)
-            except SessionGoneError as gone:  # a new session may have taken the name
-                self._sessions.unload(gone.name)
-                return handler(*arguments)
-        except Refusal:
-            raise
-        except Exception as error:
-            _log.exception("%s failed", method)
-            raise Refusal(
-                Code.INTERNAL, f"the server failed, and its log has the details: {error!r:.300}"
-            ) from error
+                return self._dispatch(method, request, caller)
+            except NoSuchSessionError as error:
+                names = filter(caller.grant.covers, error.known_names)
+                raise Refusal(Code.NOT_FOUND, f"{error}; {suggest(session, names)}") from None
+            except Refusal:
+                raise
+            except Exception as error:
+                _log.exception("%s failed", method)
+                raise Refusal(
+                    Code.INTERNAL, f"the server failed, and its log has the details: {error!r:.300}"
+                ) from error
+
+    def prometheus_metrics(self, grant: Grant) -> bytes:
+        return self._monitor.exposition(self._sessions.records(grant.covers))
 
     def stop_waiting(self) -> None:
         """Ends the long polls, so that the server can stop."""
         self._stopping = True
 
-    def ask(self, request: pb.AskRequest, client_is_there: Callable[[], bool]) -> pb.AskResponse:
+    def ask(self, request: pb.AskRequest, caller: Caller) -> pb.AskResponse:
         ask = Ask(
             count=int(within("count", request.count, MAX_BATCH)) or 1,
             request_id=short_text("request_id", request.request_id),
@@ -75,7 +97,8 @@ class Service:
         if not self._ask_slots.acquire(blocking=False):
             raise Refusal(Code.UNAVAILABLE, f"{MAX_CONCURRENT_ASKS} asks are waiting already; ask again later")
         try:
-            answer = loaded.dispatcher.ask(ask, lambda: not self._stopping and client_is_there())
+            with self._monitor.asks_under_way.track_inprogress():
+                answer = loaded.dispatcher.ask(ask, lambda: not self._stopping and caller.is_there())
         finally:
             self._ask_slots.release()
         if not answer and self._stopping:
@@ -100,13 +123,17 @@ class Service:
         telling.release(self._mirror(request.session), given_trial_id(request.trial_id), request.attempt)
         return pb.ReleaseResponse()
 
-    def create_session(self, request: pb.CreateSessionRequest) -> pb.CreateSessionResponse:
+    def create_session(self, request: pb.CreateSessionRequest, caller: Caller) -> pb.CreateSessionResponse:
         with invalid_argument():
             study = study_from_wire(request.study)
         digest = short_text("setup_digest", request.setup_digest)
+        if not self._sessions.exists(study.name):
+            caller.grant.require(Role.ADMIN, f"there is no session {study.name!r:.140}, and creating it")
         opened = self._sessions.create(study, request.study.HasField("seed"), digest)
         session = opened.session
         if digest not in ("", session.setup_digest):
+            if request.replace_setup_digest:
+                caller.grant.require(Role.ADMIN, "keeping the results of another set-up")
             session = self._sessions.adopt_setup(study.name, digest, request.replace_setup_digest)
         return pb.CreateSessionResponse(
             session=session_to_wire(session), resumed=opened.resumed, differences=opened.differences
@@ -115,10 +142,9 @@ class Service:
     def get_session(self, request: pb.GetSessionRequest) -> pb.GetSessionResponse:
         return pb.GetSessionResponse(session=session_to_wire(self._sessions.record(request.session)))
 
-    def list_sessions(self, request: pb.ListSessionsRequest) -> pb.ListSessionsResponse:
+    def list_sessions(self, request: pb.ListSessionsRequest, caller: Caller) -> pb.ListSessionsResponse:
         size, after = page_of(request)
-        with self._sessions.store.reading() as queries:
-            records = queries.sessions_after(after, size + 1)
+        records = self._sessions.records(caller.grant.covers, after)
         sessions, token = page(((record.id, session_to_wire(record)) for record in records), size)
         return pb.ListSessionsResponse(sessions=sessions, next_page_token=token)
 
@@ -205,6 +231,15 @@ class Service:
             hold=refinement.hold,
             budget=refinement.budget,
         )
+
+    def _dispatch(self, method: str, request: Any, caller: Caller) -> Message:
+        handler: Callable[..., Message] = getattr(self, re.sub("(?<=.)(?=[A-Z])", "_", method).lower())
+        arguments = (request, caller) if method in _TAKE_THE_CALLER else (request,)
+        try:
+            return handler(*arguments)
+        except SessionGoneError as gone:  # a new session may have taken the name
+            self._sessions.unload(gone.name)
+            return handler(*arguments)
 
     def _mirror(self, name: str) -> Mirror:
         return self._sessions.load(name).mirror

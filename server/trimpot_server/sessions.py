@@ -3,9 +3,9 @@
 import secrets
 import threading
 import time
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
-from trimpot_notation.tables import suggest
 from trimpot_optimizers import registry
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.validation import validate
@@ -18,6 +18,15 @@ from trimpot_server.store.database import Store
 from trimpot_server.store.queries import Queries
 
 _IDLE_SECONDS = 1800
+_RECORDS_AT_ONCE = 128
+
+
+class NoSuchSessionError(Refusal):
+    """Which of the known names to suggest depends on who is asking."""
+
+    def __init__(self, name: str, known_names: list[str]) -> None:
+        super().__init__(Code.NOT_FOUND, f"there is no session {name!r:.140}")
+        self.known_names = known_names
 
 
 @dataclass
@@ -74,6 +83,20 @@ class Sessions:
             change.session = replace(session, setup_digest=setup_digest)
         return change.session
 
+    def exists(self, name: str) -> bool:
+        with self.store.reading() as queries:
+            return queries.session_named(name) is not None
+
+    def records(self, is_visible: Callable[[str], bool], after_id: int = 0) -> Iterator[SessionRecord]:
+        """Oldest first."""
+        while True:
+            with self.store.reading() as queries:
+                records = queries.sessions_after(after_id, _RECORDS_AT_ONCE)
+            yield from (record for record in records if is_visible(record.study.name))
+            if len(records) < _RECORDS_AT_ONCE:
+                return
+            after_id = records[-1].id
+
     def record(self, name: str) -> SessionRecord:
         with self.store.reading() as queries:
             return _named(queries, name)
@@ -106,6 +129,4 @@ def _named(queries: Queries, name: str) -> SessionRecord:
         raise Refusal(Code.INVALID_ARGUMENT, "session: is missing; give the session's name")
     if record := queries.session_named(name):
         return record
-    raise Refusal(
-        Code.NOT_FOUND, f"there is no session {name!r:.140}; {suggest(name, queries.session_names(1000))}"
-    )
+    raise NoSuchSessionError(name, queries.session_names(1000))

@@ -12,6 +12,7 @@ import typer
 
 import trimpot
 from trimpot_cli.commands import checking, drafting, examples, looking, running, serving, steering
+from trimpot_cli.target import with_target_options
 from trimpot_cli.terminal import note
 
 app = typer.Typer(
@@ -41,7 +42,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "delete": serving.delete,
 }
 for name, command in _COMMANDS.items():
-    app.command(name)(command)
+    app.command(name)(with_target_options(command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,7 +1,10 @@
 """Which session a command means, and on which server or store."""
 
-from collections.abc import Iterator
+import functools
+import inspect
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +15,7 @@ from trimpot.study_file import read_study
 from trimpot_notation.text import read_text
 
 DEFAULT_DB = "trimpot.db"
+DEFAULT_SERVER = "127.0.0.1:50051"
 
 StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.", show_default=False)]
 SessionArgument = Annotated[str, typer.Argument(metavar="SESSION", help="A session's name, or its study file.")]
@@ -20,10 +24,10 @@ OptionalSession = Annotated[
 ]
 ServerOption = Annotated[
     str | None,
-    typer.Option(metavar="ADDRESS", envvar="TRIMPOT_SERVER", help="HOST:PORT for gRPC, or http://HOST:PORT."),
+    typer.Option(metavar="ADDRESS", envvar="TRIMPOT_SERVER", help="HOST:PORT for gRPC, or http(s)://HOST:PORT."),
 ]
 DbOption = Annotated[
-    str | None, typer.Option(metavar="PATH", envvar="TRIMPOT_DB", help=f"The store. [default: {DEFAULT_DB}]")
+    str | None, typer.Option(metavar="PATH_OR_URL", envvar="TRIMPOT_DB", help=f"The store. [default: {DEFAULT_DB}]")
 ]
 TokenFileOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Holds the token, in place of $TRIMPOT_TOKEN.")
@@ -69,36 +73,76 @@ def store_for(db: str | None, study: str | Path | None) -> str:
     return DEFAULT_DB
 
 
-def open_client(
-    server: str | None,
-    db: str | None,
-    token_file: Path | None,
-    session: str | None = None,
-    may_create: bool = False,
-) -> trimpot.Client:
-    if server:
-        return trimpot.connect(server, token=read_token(token_file))
-    store = store_for(db, session)
-    if not (may_create or "://" in store or Path(store).expanduser().exists()):
-        raise trimpot.Error(f"there is no store {store}; go to the folder of the run, or give --db or --server")
-    return trimpot.embedded(store)
+@dataclass(frozen=True)
+class Remote:
+    """A command that takes one of these, or a `Target`, gets an option for each field."""
+
+    server: ServerOption = None
+    token_file: TokenFileOption = None
+    ca: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The authority to trust for TLS, or $TRIMPOT_CA.")
+    ] = None
+    cert: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="This client's certificate, or $TRIMPOT_CERT.")
+    ] = None
+    key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its key, or $TRIMPOT_KEY.")] = None
+
+    @property
+    def address(self) -> str:
+        return self.server or DEFAULT_SERVER
+
+    def connect(self, patience: float | None = None) -> trimpot.Client:
+        token = read_token(self.token_file)
+        return trimpot.connect(
+            self.address, token=token, ca=self.ca, cert=self.cert, key=self.key, patience=patience
+        )
 
 
-@contextmanager
-def open_session(
-    session: str | None, server: str | None, db: str | None, token_file: Path | None, may_create: bool = False
-) -> Iterator[trimpot.Session]:
-    """With `may_create`, a study file whose session does not exist yet starts it."""
-    file = read_study(session) if session and is_study_file(session) else None
-    with open_client(server, db, token_file, session, may_create and file is not None) as client:
-        name = file.study.name if file else session or _only_session(client)
-        try:
-            opened = client.session(name)
-        except trimpot.Error as error:
-            if not (file and may_create and error.code == "not_found"):
-                raise
-            opened = client.create_session(file)
-        yield opened
+@dataclass(frozen=True)
+class Target(Remote):
+    """A server, or else a store."""
+
+    db: DbOption = None
+
+    def client(self, session: str | None = None, may_create: bool = False) -> trimpot.Client:
+        if self.server:
+            return self.connect()
+        store = store_for(self.db, session)
+        if not (may_create or "://" in store or Path(store).expanduser().exists()):
+            raise trimpot.Error(f"there is no store {store}; go to the folder of the run, or give --db or --server")
+        return trimpot.embedded(store)
+
+    @contextmanager
+    def session(self, session: str | None, may_create: bool = False) -> Iterator[trimpot.Session]:
+        """With `may_create`, a study file whose session does not exist yet starts it."""
+        file = read_study(session) if session and is_study_file(session) else None
+        with self.client(session, may_create and file is not None) as client:
+            name = file.study.name if file else session or _only_session(client)
+            try:
+                opened = client.session(name)
+            except trimpot.Error as error:
+                if not (file and may_create and error.code == "not_found"):
+                    raise
+                opened = client.create_session(file)
+            yield opened
+
+
+def with_target_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the fields of a command's parameter `target` in its place."""
+    own = dict(inspect.signature(command).parameters)
+    if "target" not in own:
+        return command
+    target_type = own.pop("target").annotation
+    shared = inspect.signature(target_type).parameters
+
+    @functools.wraps(command)
+    def run(**arguments: object) -> None:
+        command(target=target_type(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own.values(), *shared.values())]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
 
 
 def _only_session(client: trimpot.Client) -> str:

@@ -8,10 +8,11 @@ import sys
 from collections.abc import Callable
 from typing import Self
 
+from trimpot._connection import Connection
+from trimpot._credentials import Credentials, PathLike
 from trimpot._errors import Error
 from trimpot._heartbeats import Heartbeats
 from trimpot._session import Session
-from trimpot._transport import Connection
 from trimpot._trial import Status, status_from_wire
 from trimpot.study_file import Source, StudyFile, read_study
 from trimpot_proto import optimizer_pb2 as pb
@@ -70,19 +71,21 @@ def connect(
     address: str = "127.0.0.1:50051",
     *,
     token: str | None = None,
-    ca: str | os.PathLike[str] | None = None,
+    ca: PathLike | None = None,
+    cert: PathLike | None = None,
+    key: PathLike | None = None,
     patience: float | None = None,
 ) -> Client:
-    """`address` is HOST:PORT for gRPC, or http(s)://HOST:PORT. `token` defaults to $TRIMPOT_TOKEN.
+    """`address` is HOST:PORT for gRPC, grpcs://HOST:PORT for gRPC with TLS, or http(s)://HOST:PORT.
 
-    `ca` is a PEM file of certificates to trust, and turns on TLS for gRPC.
+    `ca` is a PEM file of whom to trust, and `cert` and `key` are this client's; either turns on TLS for gRPC.
+    These three and `token` default to $TRIMPOT_CA, $TRIMPOT_CERT, $TRIMPOT_KEY and $TRIMPOT_TOKEN.
     A call is retried for `patience` seconds: by default an hour, or 5 seconds if the server has never answered.
     """
-    token = (token or os.environ.get("TRIMPOT_TOKEN", "")).strip()
-    return Client(Connection(address, token, os.fspath(ca) if ca else None, patience))
+    return Client(Connection(address, Credentials.of(token, ca, cert, key), patience))
 
 
-def embedded(db: str | os.PathLike[str] = "trimpot.db") -> Client:
+def embedded(db: PathLike = "trimpot.db") -> Client:
     """A client with a private server on the store `db`, which stops when the client closes or this process ends."""
     # In a process and session of its own, it neither shares the caller's GIL nor hears its Ctrl-C.
     # -P keeps the user's own modules in the working folder from shadowing ours.
@@ -103,4 +106,4 @@ def embedded(db: str | os.PathLike[str] = "trimpot.db") -> Client:
     if "error" in greeting:
         stop()
         raise Error(greeting["error"], "failed_precondition")
-    return Client(Connection(greeting["address"], greeting["token"], None, _EMBEDDED_PATIENCE_SECONDS), stop)
+    return Client(Connection(greeting["address"], Credentials(greeting["token"]), _EMBEDDED_PATIENCE_SECONDS), stop)

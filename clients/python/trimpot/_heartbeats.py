@@ -5,8 +5,8 @@ import threading
 import time
 from dataclasses import dataclass
 
+from trimpot._connection import Connection
 from trimpot._errors import Error
-from trimpot._transport import Connection
 from trimpot_proto import optimizer_pb2 as pb
 
 THREAD_NAME = "trimpot-heartbeats"

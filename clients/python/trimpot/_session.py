@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from trimpot._connection import Connection
 from trimpot._errors import Error
 from trimpot._heartbeats import THREAD_NAME, Heartbeats, Held
 from trimpot._results import (
@@ -21,7 +22,6 @@ from trimpot._results import (
     sensitivities_to_wire,
     values_to_wire,
 )
-from trimpot._transport import Connection
 from trimpot._trial import Status, Trial, status_from_wire, trial_from_wire
 from trimpot.study_file import Source, edited, read_study, study_as_dict
 from trimpot_proto import optimizer_pb2 as pb

@@ -1,140 +1,90 @@
-"""One call over gRPC or HTTP, and the retries around it."""
+"""One try of a call, over gRPC or HTTP."""
 
 import http.client
 import json
-import logging
-import random
 import re
-import ssl
 import threading
-import time
 import urllib.error
 import urllib.request
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, Protocol
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 import grpc
 from google.protobuf import json_format
 from google.protobuf.message import Message
 
+from trimpot._credentials import Credentials
 from trimpot._errors import Error
-from trimpot_proto.wire import MAX_REQUEST_BYTES, METHODS, SERVICE_NAME
+from trimpot_proto.wire import METHODS, SERVICE_NAME
 
-_CALL_SECONDS = 120.0
-_FIRST_CONTACT_SECONDS = 5.0  # a server that has never answered is most likely at another address
-_OUTAGE_SECONDS = 3600.0
-_LONGEST_PAUSE_SECONDS = 2.0
-# Our server never answers "unknown" or "canceled"; gRPC does, when a connection breaks in mid-call.
-_PASSING = {"unavailable", "deadline_exceeded", "unknown", "canceled"}
 _GRPC_PREAMBLE = re.compile(r"^failed to connect to all addresses; last error: \w+: \S+: ")
-_WRONG_PORT = "write the HTTP port as http://HOST:PORT, and the gRPC port as HOST:PORT"
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+# For answers that come from a proxy. Any other is "internal", or "unavailable" from 500 on.
+_CODES_BY_STATUS = {
+    401: "unauthenticated", 403: "permission_denied", 407: "unauthenticated", 408: "unavailable",
+    413: "resource_exhausted", 429: "unavailable",
+}  # fmt: skip
 
-_log = logging.getLogger("trimpot")
 
-
-class _Transport(Protocol):
+class Transport(Protocol):
     def call(self, method: str, request: Message, seconds: float) -> Message: ...
 
     def close(self) -> None: ...
 
 
-class Connection:
-    """Every call of the protocol is safe to repeat, so all are retried through an outage."""
+def open_transport(address: str, credentials: Credentials) -> Transport:
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        is_sound = parts.hostname and parts.port != 0 and parts.username is None
+        if is_sound and parts.scheme in ("http", "https"):
+            return _Http(parts, credentials)
+        if is_sound and parts.scheme in ("", "grpcs") and parts.port and not parts.path:
+            return _Grpc(parts, credentials)
+    except ValueError:
+        pass
+    raise Error(f"{address!r} is not an address; write HOST:PORT, grpcs://HOST:PORT or http(s)://HOST:PORT")
 
-    def __init__(self, address: str, token: str | None, ca: str | None, patience: float | None) -> None:
-        if token and not (token.isascii() and token.isprintable()):
-            raise Error("token: use printable ASCII characters")
-        headers = {"authorization": f"Bearer {token}"} if token else {}
-        self.address = address
-        self._transport: _Transport
-        try:
-            if address.startswith(("http://", "https://")):
-                self._transport = _Http(address, headers, ca)
-            else:
-                self._transport = _Grpc(address, headers, ca)
-        except OSError as error:
-            raise Error(f"ca: cannot read {ca}: {error.strerror}") from None
-        except ValueError:
-            raise Error(f"{address!r} is not an address; write HOST:PORT or http://HOST:PORT") from None
-        self._patience = patience
-        self._has_answered = False
-        self.closed = threading.Event()
 
-    def call(self, method: str, request: Message, wait: float = 0.0, brief: float | None = None) -> Any:
-        """`wait` is how long the server may rightly hold the call. `brief` limits all tries together."""
-        if request.ByteSize() > MAX_REQUEST_BYTES:
-            raise Error(f"the request is larger than {MAX_REQUEST_BYTES // 2**20} MiB", "resource_exhausted")
-        failing_since, pause = None, 0.05
-        while not self.closed.is_set():
-            try:
-                response = self._transport.call(method, request, brief or _CALL_SECONDS + wait)
-            except Error as error:
-                if error.code not in _PASSING:
-                    raise
-                if failing_since is None and self._has_answered and not (brief or self.closed.is_set()):
-                    _log.warning("trimpot: %s: %s; trying again", self.address, error)
-                failing_since = failing_since or time.monotonic()
-                if time.monotonic() - failing_since >= (brief or self._patience_now()):
-                    is_wrong_port = "parsing HTTP/2" in str(error) or "BadStatusLine" in str(error)
-                    mend = _WRONG_PORT if is_wrong_port else "is `trimpot serve` running there?"
-                    raise Error(f"no service from {self.address} ({error}); {mend}", "unavailable") from None
-                self.closed.wait(pause * random.uniform(0.5, 1))  # jitter spreads out a farm's return
-                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
-            else:
-                self._has_answered = True
-                return response
-        raise Error("the client is closed", "canceled")
-
-    def pages(self, method: str, request: Any) -> Iterator[Any]:
-        while True:
-            yield (page := self.call(method, request))
-            request.page_token = page.next_page_token
-            if not request.page_token:
-                return
-
-    def close(self) -> None:
-        self.closed.set()
-        self._transport.close()
-
-    def _patience_now(self) -> float:
-        if self._patience is not None:
-            return self._patience
-        return _OUTAGE_SECONDS if self._has_answered else _FIRST_CONTACT_SECONDS
+def _proxy(parts: SplitResult, is_encrypted: bool, *schemes: str) -> str | None:
+    """From the environment. A plain server on this machine is never meant to be reached through one."""
+    if (parts.hostname in _LOOPBACK and not is_encrypted) or urllib.request.proxy_bypass(parts.netloc):
+        return None
+    proxy = next(filter(None, map(urllib.request.getproxies().get, schemes)), None)
+    return proxy and (proxy if "://" in proxy else f"http://{proxy}")
 
 
 class _Grpc:
-    def __init__(self, address: str, headers: dict[str, str], ca: str | None) -> None:
-        parts = urlsplit(f"//{address}")
-        if not (parts.hostname and parts.port) or parts.path:
-            raise ValueError(address)
-        options = [
+    def __init__(self, parts: SplitResult, credentials: Credentials) -> None:
+        self._target = parts.netloc
+        self._tls = None
+        if parts.scheme or credentials.ca or credentials.cert:
+            credentials.tls_context()
+            files = credentials.ca, credentials.key, credentials.cert
+            self._tls = grpc.ssl_channel_credentials(*(path and path.read_bytes() for path in files))
+        proxy = _proxy(parts, self._tls is not None, "https", "http")
+        self._options = [
             ("grpc.max_receive_message_length", -1),
             ("grpc.initial_reconnect_backoff_ms", 100),
             ("grpc.max_reconnect_backoff_ms", 2000),  # the default grows to two minutes
+            # A firewall forgets a connection that is idle for as long as a simulation takes.
             ("grpc.keepalive_time_ms", 30_000),
+            ("grpc.keepalive_permit_without_calls", 1),
+            ("grpc.http2.max_pings_without_data", 0),
             ("grpc.use_local_subchannel_pool", 1),
-            ("grpc.enable_http_proxy", int(parts.hostname not in _LOOPBACK)),
+            ("grpc.http_proxy", proxy) if proxy else ("grpc.enable_http_proxy", 0),
         ]
-        if ca:
-            credentials = grpc.ssl_channel_credentials(Path(ca).read_bytes())
-            self._channel = grpc.secure_channel(address, credentials, options)
-        else:
-            self._channel = grpc.insecure_channel(address, options)
-        self._metadata = tuple(headers.items())
-        self._methods = {
-            method: self._channel.unary_unary(
-                f"/{SERVICE_NAME}/{method}", request.SerializeToString, response.FromString
-            )
-            for method, (request, response) in METHODS.items()
-        }
+        self._metadata = tuple(credentials.headers.items())
+        self._lock = threading.Lock()
+        self._is_closed = False
+        self._dial()
 
     def call(self, method: str, request: Message, seconds: float) -> Message:
+        methods = self._methods
         try:
-            response: Message = self._methods[method](request, timeout=seconds, metadata=self._metadata)
+            response: Message = methods[method](request, timeout=seconds, metadata=self._metadata)
         except grpc.RpcError as error:
+            if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
+                self._dial_again(methods)
             details = _GRPC_PREAMBLE.sub("", error.details() or "")
             raise Error(details, error.code().name.lower().replace("cancelled", "canceled")) from None
         except ValueError:  # another thread closed the channel
@@ -142,27 +92,48 @@ class _Grpc:
         return response
 
     def close(self) -> None:
-        self._channel.close()
+        with self._lock:
+            self._is_closed = True
+            self._channel.close()
+
+    def _dial(self) -> None:
+        if self._tls:
+            self._channel = grpc.secure_channel(self._target, self._tls, self._options)
+        else:
+            self._channel = grpc.insecure_channel(self._target, self._options)
+        self._methods = {
+            method: self._channel.unary_unary(
+                f"/{SERVICE_NAME}/{method}", request.SerializeToString, response.FromString
+            )
+            for method, (request, response) in METHODS.items()
+        }
+
+    def _dial_again(self, methods: dict[str, Any]) -> None:
+        """gRPC would go on using a connection that has gone silent. Other threads' calls on it are retried."""
+        with self._lock:
+            if methods is self._methods and not self._is_closed:
+                silent = self._channel
+                self._dial()
+                silent.close()
 
 
 class _Http:
-    def __init__(self, address: str, headers: dict[str, str], ca: str | None) -> None:
-        parts = urlsplit(address)
-        if not parts.hostname or parts.port == 0:
-            raise ValueError(address)
-        self._url = f"{address.rstrip('/')}/{SERVICE_NAME}"
-        self._headers = {**headers, "content-type": "application/json"}
+    """A new connection for each call, so there is none that a middlebox could drop while it is idle."""
+
+    def __init__(self, parts: SplitResult, credentials: Credentials) -> None:
+        self._url = f"{parts.geturl().rstrip('/')}/{SERVICE_NAME}"
+        self._headers = {**credentials.headers, "content-type": "application/json"}
+        is_encrypted = parts.scheme == "https"
+        proxy = _proxy(parts, is_encrypted, parts.scheme)
         self._opener = urllib.request.build_opener(
-            urllib.request.ProxyHandler({} if parts.hostname in _LOOPBACK else None),
-            urllib.request.HTTPSHandler(context=ssl.create_default_context(cafile=ca) if ca else None),
+            urllib.request.ProxyHandler({parts.scheme: proxy} if proxy else {}),
+            urllib.request.HTTPSHandler(context=credentials.tls_context() if is_encrypted else None),
+            _NoRedirects,
         )
 
     def call(self, method: str, request: Message, seconds: float) -> Message:
-        post = urllib.request.Request(
-            f"{self._url}/{method}", json_format.MessageToJson(request, indent=None).encode()
-        )
-        for name, value in self._headers.items():
-            post.add_unredirected_header(name, value)  # a redirect must not carry the token away
+        body = json_format.MessageToJson(request, indent=None).encode()
+        post = urllib.request.Request(f"{self._url}/{method}", body, self._headers)
         try:
             with self._opener.open(post, timeout=seconds) as reply:
                 return json_format.Parse(reply.read(), METHODS[method][1](), ignore_unknown_fields=True)
@@ -171,7 +142,8 @@ class _Http:
                 raise _refusal(error) from None
         except (OSError, http.client.HTTPException) as error:
             cause = error.reason if isinstance(error, urllib.error.URLError) else error
-            raise Error(getattr(cause, "strerror", None) or f"{cause!r:.80}", "unavailable") from None
+            code = "deadline_exceeded" if isinstance(cause, TimeoutError) else "unavailable"
+            raise Error(getattr(cause, "strerror", None) or f"{cause!r:.80}", code) from None
         except (json_format.Error, ValueError):
             raise Error(f"{self._url} did not answer as Trimpot does; check the address", "internal") from None
 
@@ -179,10 +151,18 @@ class _Http:
         pass
 
 
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    """A redirect would lose the request, and carry the token away."""
+
+    def redirect_request(self, *_: object, **__: object) -> None:
+        return None
+
+
 def _refusal(reply: urllib.error.HTTPError) -> Error:
     try:
         body = json.loads(reply.read())
         return Error(body["message"], body["code"])
-    except (OSError, ValueError, KeyError, TypeError, http.client.HTTPException):  # a proxy's own page
-        code = "unavailable" if reply.code in (408, 429, 502, 503, 504) else "internal"
-        return Error(f"HTTP {reply.code} {reply.reason}", code)
+    except (OSError, ValueError, KeyError, TypeError, http.client.HTTPException):
+        code = _CODES_BY_STATUS.get(reply.code, "unavailable" if reply.code >= 500 else "internal")
+        moved = f" to {reply.headers['location']:.200}" if "location" in reply.headers else ""
+        return Error(f"HTTP {reply.code} {reply.reason}{moved}, from something other than Trimpot", code)

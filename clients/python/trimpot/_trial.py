@@ -73,6 +73,7 @@ class Status:
     failed_trials: int
     done: bool
     done_reason: str
+    created: str  # in ISO 8601, UTC
 
 
 def status_from_wire(session: pb.Session) -> Status:
@@ -89,6 +90,7 @@ def status_from_wire(session: pb.Session) -> Status:
         failed_trials=session.failed_trials,
         done=session.done,
         done_reason=session.done_reason,
+        created=session.create_time.ToJsonString(),
     )
 
 

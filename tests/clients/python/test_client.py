@@ -11,7 +11,7 @@ import pytest
 
 import trimpot
 from tests.servers import CORNERS, STUDY, simulate, wait_until
-from trimpot import _session, _transport
+from trimpot import _connection, _session
 from trimpot_server.server import Server
 from trimpot_server.service import Service
 
@@ -110,7 +110,7 @@ def test_a_reply_that_misses_its_deadline_is_asked_for_again(server, scheme, mon
             return reply
 
         monkeypatch.setattr(Service, "call", first_reply_is_late)
-        monkeypatch.setattr(_transport, "_CALL_SECONDS", 0.5)
+        monkeypatch.setattr(_connection, "_FIRST_TRY_SECONDS", 0.5)
         session.tell(*session.ask(), GOOD)
         monkeypatch.undo()
         retried.set()

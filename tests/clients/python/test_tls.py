@@ -1,56 +1,82 @@
-"""The client through a proxy that ends TLS in front of the server."""
-
-import asyncio
-import ssl
-import threading
-from contextlib import contextmanager, suppress
-
 import pytest
-import trustme
 
 import trimpot
 from tests.servers import STUDY
+from trimpot_server.errors import StartupError
+from trimpot_server.server import Server
+from trimpot_server.tls import Tls
 
 
-@contextmanager
-def tls_proxy(authority, target, protocol):
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    context.set_alpn_protocols([protocol])
-    authority.issue_cert("127.0.0.1").configure_cert(context)
+@pytest.fixture(params=["grpc", "http"])
+def serve(request, tmp_path, certificates):
+    servers = []
 
-    async def copy(reader, writer):
-        with suppress(OSError):
-            while data := await reader.read(65536):
-                writer.write(data)
-        writer.close()
+    def serve(client_ca=None):
+        tls = Tls(certificates.server_cert, certificates.server_key, client_ca)
+        http = "127.0.0.1:0" if request.param == "http" else None
+        servers.append(server := Server(str(tmp_path / "store.db"), "127.0.0.1:0", http, tls=tls))
+        return f"https://{server.http_address}" if http else f"grpcs://{server.grpc_address}"
 
-    async def relay(reader, writer):
-        inner_reader, inner_writer = await asyncio.open_connection(target.host, target.port)
-        await asyncio.gather(copy(reader, inner_writer), copy(inner_reader, writer))
-
-    with asyncio.Runner() as runner:
-        proxy, stop = runner.run(asyncio.start_server(relay, "127.0.0.1", 0, ssl=context)), asyncio.Event()
-        thread = threading.Thread(target=runner.run, args=(stop.wait(),))
-        thread.start()
-        try:
-            yield f"127.0.0.1:{proxy.sockets[0].getsockname()[1]}"
-        finally:
-            runner.get_loop().call_soon_threadsafe(stop.set)
-            thread.join()
-            proxy.close()
+    yield serve
+    for server in servers:
+        server.stop()
 
 
-@pytest.mark.parametrize("scheme", ["", "https://"])
-def test_only_the_given_authority_is_trusted(server, tmp_path, scheme):
-    ours, other = trustme.CA(), trustme.CA()
-    ours.cert_pem.write_to_path(tmp_path / "ours.pem")
-    other.cert_pem.write_to_path(tmp_path / "other.pem")
-    behind = (server.http_address, "http/1.1") if scheme else (server.grpc_address, "h2")
-    with tls_proxy(ours, *behind) as address:
-        with trimpot.connect(scheme + address, ca=tmp_path / "ours.pem") as client:
-            assert client.create_session(STUDY).ask()[0].id == 1
-        wary = trimpot.connect(scheme + address, ca=tmp_path / "other.pem", patience=0)
-        with wary, pytest.raises(trimpot.Error, match=r"(?i)certificate"):
-            wary.sessions()
-        with pytest.raises(trimpot.Error, match="ca: cannot read"):
-            trimpot.connect(scheme + address, ca=tmp_path / "none.pem")
+def refusal(address, **options):
+    with trimpot.connect(address, patience=0, **options) as client, pytest.raises(trimpot.Error) as refused:
+        client.sessions()
+    return str(refused.value)
+
+
+def test_only_the_given_authority_is_trusted(serve, certificates):
+    address = serve()
+    with trimpot.connect(address, ca=certificates.ca) as client:
+        assert client.create_session(STUDY).ask()[0].id == 1
+    assert "name the authority" in refusal(address, ca=certificates.other_ca)
+    assert "name the authority" in refusal(address)
+
+
+def test_a_plain_client_is_told_about_tls(serve):
+    assert "if the server uses TLS" in refusal(serve().replace("grpcs://", "").replace("https", "http"))
+
+
+def test_a_plain_server_is_not_taken_for_an_encrypted_one(server, certificates):
+    for address in (str(server.grpc_address), f"https://{server.http_address}"):
+        assert "does not use TLS" in refusal(address, ca=certificates.ca)
+
+
+def test_a_certificate_for_another_name_is_refused(tmp_path, certificates):
+    tls = Tls(certificates.client_cert, certificates.client_key)
+    with Server(str(tmp_path / "store.db"), "127.0.0.1:0", "127.0.0.1:0", tls=tls) as server:
+        for address in (str(server.grpc_address), f"https://{server.http_address}"):
+            assert "use a name that is in" in refusal(address, ca=certificates.ca)
+
+
+def test_client_certificates(serve, certificates, monkeypatch):
+    address = serve(client_ca=certificates.ca)
+    monkeypatch.setenv("TRIMPOT_CA", str(certificates.ca))
+    assert "TRIMPOT_CERT" in refusal(address)
+    assert "TRIMPOT_CERT" in refusal(address, cert=certificates.other_cert_and_key)
+    monkeypatch.setenv("TRIMPOT_CERT", str(certificates.client_cert))
+    monkeypatch.setenv("TRIMPOT_KEY", str(certificates.client_key))
+    with trimpot.connect(address) as client:
+        assert client.sessions() == []
+
+
+@pytest.mark.parametrize(
+    ("cert", "key", "message"),
+    [
+        ("server_cert", "client_key", "client_key.pem is not the key of"),
+        ("server_cert", "server_cert", "its key, in PEM form"),
+        ("server_cert", "absent", "cannot read .*absent.pem"),
+    ],
+)
+def test_unusable_files_are_named_on_both_sides(tmp_path, certificates, cert, key, message):
+    cert, key = (certificates.ca.with_stem(name) for name in (cert, key))
+    with pytest.raises(StartupError, match=message):
+        Server(str(tmp_path / "store.db"), "127.0.0.1:0", tls=Tls(cert, key))
+    for address in ("127.0.0.1:1", "https://127.0.0.1:1"):
+        with pytest.raises(trimpot.Error, match=f"cert: .*{message}"):
+            trimpot.connect(address, cert=cert, key=key)
+        with pytest.raises(trimpot.Error, match=r"ca: .*holds no certificate"):
+            trimpot.connect(address, ca=certificates.server_key)

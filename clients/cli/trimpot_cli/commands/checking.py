@@ -10,13 +10,10 @@ import trimpot
 from trimpot.study_file import study_as_dict
 from trimpot_cli import display
 from trimpot_cli.target import (
-    DbOption,
     JobsOption,
     JsonOption,
-    ServerOption,
     StudyArgument,
-    TokenFileOption,
-    open_session,
+    Target,
 )
 from trimpot_cli.terminal import as_json, plain, print_table, say
 from trimpot_notation.tables import suggest
@@ -64,6 +61,7 @@ def check(
 
 
 def verify(
+    target: Target,
     study: StudyArgument,
     trial: Annotated[int | None, typer.Option(metavar="ID", help="[default: the best]")] = None,
     runs: Annotated[int, typer.Option(min=1, max=1_000_000, help="For each corner.")] = 1000,
@@ -73,16 +71,13 @@ def verify(
     seed: Annotated[int, typer.Option(min=0)] = 0,
     jobs: JobsOption = 1,
     json: JsonOption = False,
-    server: ServerOption = None,
-    db: DbOption = None,
-    token_file: TokenFileOption = None,
 ) -> None:
     """Run true Monte Carlo on a design, and print its yield beside the estimate. Stores nothing."""
     from trimpot_cli import monte_carlo
     from trimpot_cli.project import Project
 
     project = Project.read(study)
-    with open_session(str(study), server, db, token_file) as session:
+    with target.session(str(study)) as session:
         project = project.with_spec_of(session)
         chosen = _chosen_trial(session, trial)
     corners = list(project.study.fidelities[-1].corners)

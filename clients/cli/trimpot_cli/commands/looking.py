@@ -12,15 +12,11 @@ import typer
 import trimpot
 from trimpot_cli import display
 from trimpot_cli.target import (
-    DbOption,
     JsonOption,
     OptionalSession,
-    ServerOption,
-    TokenFileOption,
+    Target,
     check_netlist_path,
     is_study_file,
-    open_client,
-    open_session,
 )
 from trimpot_cli.terminal import as_json, note, print_table, say
 
@@ -28,18 +24,16 @@ _LISTED_FAILURES = 5
 
 
 def status(
+    target: Target,
     session: OptionalSession = None,
     json: JsonOption = False,
-    server: ServerOption = None,
-    db: DbOption = None,
-    token_file: TokenFileOption = None,
 ) -> None:
     """Show a session's progress, or list all sessions."""
     if session is None:
-        with open_client(server, db, token_file) as client:
+        with target.client() as client:
             _print_sessions(client.sessions(), json)
         return
-    with open_session(session, server, db, token_file) as opened:
+    with target.session(session) as opened:
         if json:
             print(as_json(asdict(opened.status())))
         else:
@@ -47,6 +41,7 @@ def status(
 
 
 def best(
+    target: Target,
     session: OptionalSession = None,
     trial: Annotated[int | None, typer.Option(metavar="ID", help="Show this trial instead.")] = None,
     refined: Annotated[
@@ -57,9 +52,6 @@ def best(
         typer.Option("-o", "--output", metavar="FILE", help="Write the sized netlist; needs the study file."),
     ] = None,
     json: JsonOption = False,
-    server: ServerOption = None,
-    db: DbOption = None,
-    token_file: TokenFileOption = None,
 ) -> None:
     """Show the best designs beside the spec."""
     check_netlist_path(output)
@@ -67,7 +59,7 @@ def best(
         raise trimpot.Error(
             "--output: the server has no netlist; give the study file in place of the session's name"
         )
-    with open_session(session, server, db, token_file) as opened:
+    with target.session(session) as opened:
         trials = opened.best(refined=refined) if trial is None else [opened.trial(trial)]
         if json:
             display.print_best_json(opened, trials)
@@ -83,22 +75,20 @@ def best(
 
 
 def export(
+    target: Target,
     session: OptionalSession = None,
     output: Annotated[
         Path | None,
         typer.Option("-o", "--output", metavar="FILE", help="A .csv or .json file. [default: print CSV]"),
     ] = None,
     json: JsonOption = False,
-    server: ServerOption = None,
-    db: DbOption = None,
-    token_file: TokenFileOption = None,
 ) -> None:
     """Write every trial with its raw results, in a form that `import` reads."""
     from trimpot_cli.exchange import csv_writing, json_files
 
     if output and output.suffix.lower() not in (".csv", ".json"):
         raise trimpot.Error(f"--output: {output} must end in .csv or .json")
-    with open_session(session, server, db, token_file) as opened:
+    with target.session(session) as opened:
         trials, revisions = opened.trials(), opened.revisions()
     if json or (output and output.suffix.lower() == ".json"):
         data = json_files.write(trials, revisions).encode()

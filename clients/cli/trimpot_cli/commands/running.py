@@ -12,11 +12,9 @@ from trimpot_cli.target import (
     DbOption,
     JobsOption,
     JsonOption,
-    ServerOption,
+    Remote,
     StudyArgument,
-    TokenFileOption,
     check_netlist_path,
-    read_token,
     store_for,
 )
 from trimpot_cli.terminal import note, say
@@ -66,21 +64,17 @@ def run(
 
 
 def work(
+    target: Remote,
     study: StudyArgument,
-    server: ServerOption = "127.0.0.1:50051",
     jobs: JobsOption = 1,
     keep_results: KeepResultsOption = False,
-    token_file: TokenFileOption = None,
 ) -> None:
     """Simulate for a server until the study's session is done. Creates the session if need be."""
     from trimpot_cli.project import Project
 
-    project, address = Project.read(study), server or ""
-    with (
-        closing(project.open_simulator()) as simulator,
-        trimpot.connect(address, token=read_token(token_file)) as client,
-    ):
-        _work(project.start_session(client, simulator, keep_results), project, simulator, jobs, address)
+    project = Project.read(study)
+    with closing(project.open_simulator()) as simulator, target.connect() as client:
+        _work(project.start_session(client, simulator, keep_results), project, simulator, jobs, target.address)
 
 
 def _work(session: trimpot.Session, project: "Project", simulator: "Simulator", jobs: int, place: str) -> None:

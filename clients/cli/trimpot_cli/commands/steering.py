@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import trimpot
-from trimpot_cli.target import DbOption, ServerOption, SessionArgument, TokenFileOption, is_study_file, open_session
+from trimpot_cli.target import SessionArgument, Target, is_study_file
 from trimpot_cli.terminal import say
 from trimpot_notation.numbers import parse_number
 
@@ -18,22 +18,20 @@ ParamsOption = Annotated[
 
 
 def update(
+    target: Target,
     session: SessionArgument,
     budget: Annotated[str | None, typer.Option(metavar="COST", help="The new total.")] = None,
     set_: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Such as constraints.gain.min=65.")
     ] = None,
     unset: Annotated[list[str] | None, typer.Option(metavar="KEY", help="Such as constraints.pm.")] = None,
-    server: ServerOption = None,
-    db: DbOption = None,
-    token_file: TokenFileOption = None,
 ) -> None:
     """Change a session's spec: to that of its edited study file, or by the options. Stored results are kept."""
     edits: dict[str, Any] = {key: _toml_value(text) for key, text in _pairs("--set", set_).items()}
     edits |= dict.fromkeys(unset or ()) | ({"budget": budget} if budget else {})
     if not edits and not is_study_file(session):
         raise trimpot.Error("nothing to change; give the edited study file, or --budget, --set or --unset")
-    with open_session(session, server, db, token_file) as opened:
+    with target.session(session) as opened:
         changes = opened.update(**_nested(edits, opened.study())) if edits else opened.update(session)
         for line in changes:
             say(line)
@@ -41,6 +39,7 @@ def update(
 
 
 def refine(
+    target: Target,
     session: SessionArgument,
     trial: Annotated[
         int | None, typer.Option(metavar="ID", help="Start from this trial. [default: the best]")
@@ -52,14 +51,11 @@ def refine(
         typer.Option(metavar="METRIC", help="May not get worse; '' for none. [default: the other objectives]"),
     ] = None,
     budget: Annotated[float | None, typer.Option(metavar="COST", help="The most to spend on it.")] = None,
-    server: ServerOption = None,
-    db: DbOption = None,
-    token_file: TokenFileOption = None,
 ) -> None:
     """Turn a session to fine-tuning one design: a trial, your own values, or a trial with some values changed."""
     from trimpot_cli.display import balanced
 
-    with open_session(session, server, db, token_file, may_create=bool(param)) as opened:
+    with target.session(session, may_create=bool(param)) as opened:
         if trial is None and not param:
             if not (best := opened.best()):
                 raise trimpot.Error("no design meets the spec yet; name one with --trial or --param")
@@ -71,12 +67,13 @@ def refine(
     say(f"{status.name} now refines {origin}, with {status.budget - status.spent:g} of its budget left.")
     study = shlex.quote(session) if is_study_file(session) else "STUDY"
     say(
-        f"Simulate with `trimpot {'work' if server else 'run'} {study}`, "
+        f"Simulate with `trimpot {'work' if target.server else 'run'} {study}`, "
         f"then see `trimpot best {shlex.quote(session)} --refined`."
     )
 
 
 def add(
+    target: Target,
     session: SessionArgument,
     param: ParamsOption = None,
     trial: Annotated[int | None, typer.Option(metavar="ID", help="Take the other values from this trial.")] = None,
@@ -85,16 +82,13 @@ def add(
     ] = None,
     fidelity: Annotated[str, typer.Option(metavar="NAME", help="[default: the last]", show_default=False)] = "",
     corner: Annotated[str | None, typer.Option(metavar="NAME", help="The corner that the result is for.")] = None,
-    server: ServerOption = None,
-    db: DbOption = None,
-    token_file: TokenFileOption = None,
 ) -> None:
     """Queue a design to be simulated next, or add one whose result you have."""
     metrics = {
         name: None if text.lower() == "nan" else _number(name, text)
         for name, text in _pairs("--metric", metric).items()
     }
-    with open_session(session, server, db, token_file, may_create=True) as opened:
+    with target.session(session, may_create=True) as opened:
         design = _design(opened, trial, param)
         if corner and metrics:
             added = opened.add(design, corners={corner: metrics}, fidelity=fidelity)
@@ -104,16 +98,14 @@ def add(
 
 
 def import_trials(
+    target: Target,
     session: SessionArgument,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, or JSON as `export` writes it.")],
-    server: ServerOption = None,
-    db: DbOption = None,
-    token_file: TokenFileOption = None,
 ) -> None:
     """Add outside results at no cost, and queue the designs that have none. All of the file, or nothing."""
     from trimpot_cli.exchange.reading import read_entries
 
-    with open_session(session, server, db, token_file, may_create=True) as opened:
+    with target.session(session, may_create=True) as opened:
         before = opened.status()
         entries = read_entries(file, opened.study())
         try:

@@ -1,0 +1,72 @@
+"""Counts and logs the calls, and writes the metrics that Prometheus scrapes."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from trimpot_server.errors import Code, Refusal
+from trimpot_server.records import SessionRecord
+
+# These come by the thousand, so they are logged only on request.
+_ROUTINE = ("Ask", "Tell", "Heartbeat", "Get", "List", "Best")
+_BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30, 300)
+
+_log = logging.getLogger(__name__)
+
+
+class Monitor:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self._calls = Counter("trimpot_calls", "Calls that have ended.", ["method", "code"], registry=registry)
+        self._seconds = Histogram(
+            "trimpot_call_seconds", "How long calls took.", ["method"], registry=registry, buckets=_BUCKETS
+        )
+        self.asks_under_way = Gauge("trimpot_asks_under_way", "Asks that think or wait.", registry=registry)
+
+    @contextmanager
+    def call(self, method: str, fields: Mapping[str, object]) -> Iterator[None]:
+        started, code, cause = time.perf_counter(), "ok", ""
+        level = logging.DEBUG if method.startswith(_ROUTINE) else logging.INFO
+        try:
+            yield
+        except Refusal as refusal:
+            code, cause = refusal.code.value[1], str(refusal)
+            level = logging.WARNING if refusal.code is Code.UNAVAILABLE else logging.INFO
+            raise
+        finally:
+            seconds = time.perf_counter() - started
+            self._calls.labels(method, code).inc()
+            self._seconds.labels(method).observe(seconds)
+            if _log.isEnabledFor(level):
+                known = {**fields, "code": code, "cause": cause, "seconds": round(seconds, 4)}
+                _log.log(level, method, extra={"fields": {key: value for key, value in known.items() if value}})
+
+    def exposition(self, sessions: Iterable[SessionRecord]) -> bytes:
+        return generate_latest(self._registry) + generate_latest(_SessionGauges(sessions))
+
+
+class _SessionGauges(Collector):
+    """From the store, so every server on it reports the same."""
+
+    def __init__(self, sessions: Iterable[SessionRecord]) -> None:
+        self._sessions = sessions
+
+    def collect(self) -> Iterable[Metric]:
+        budget = GaugeMetricFamily("trimpot_session_budget", "In cost units.", labels=["session"])
+        spent = GaugeMetricFamily("trimpot_session_spent", "The cost of the finished trials.", labels=["session"])
+        done = GaugeMetricFamily("trimpot_session_done", "1 once nothing more will be asked.", labels=["session"])
+        trials = GaugeMetricFamily("trimpot_session_trials", "Trials by state.", labels=["session", "state"])
+        for record in self._sessions:
+            name, progress = record.study.name, record.progress
+            budget.add_metric([name], record.study.budget)
+            spent.add_metric([name], progress.spent)
+            done.add_metric([name], bool(record.done_reason))
+            for state in ("open", "completed", "failed"):
+                trials.add_metric([name, state], getattr(progress, state))
+        return budget, spent, done, trials
