@@ -1,6 +1,7 @@
 """What every kind of simulator offers to a worker."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
@@ -16,6 +17,15 @@ class ToolFaultError(Exception):
     """The tool could not run, whatever the design. The trial goes back at no cost."""
 
 
+@contextlib.contextmanager
+def blame(field: str) -> Iterator[None]:
+    """Turns a ValueError into the SetupError of a field of the study."""
+    try:
+        yield
+    except ValueError as error:
+        raise SetupError(f"{field}: {error}" if field else str(error)) from None
+
+
 @dataclass(frozen=True)
 class Setup:
     """What the study will ask for, so that an adapter can refuse a mismatch before any run."""
@@ -29,6 +39,15 @@ class Setup:
     settings: Mapping[str, Mapping[str, Value]] = field(default_factory=dict)  # by fidelity
     needs_sensitivities: bool = False
     bounded: Sequence[tuple[str, int]] = ()  # for each bound: its metric, and +1 for a max or -1 for a min
+    choices: Mapping[str, Sequence[Value]] = field(default_factory=dict)  # of the variables that have them
+
+    def listed_values(self) -> Iterator[tuple[str, str, Value]]:
+        """The name, the study's field and the value, of every choice, corner's value and setting."""
+        for name, choices in self.choices.items():
+            yield from ((name, f"variables.{name}", choice) for choice in choices)
+        for pattern, groups in (("corners.{}.{}", self.corners), ("fidelities.{}.settings.{}", self.settings)):
+            for group, values in groups.items():
+                yield from ((name, pattern.format(group, name), value) for name, value in values.items())
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,13 @@ class Expression:
     text: str
     _compute: Callable[[Lookup], float]
 
+    @property
+    def names(self) -> list[str]:
+        """In lower case, without those of functions."""
+        words = [word.lower() for word in map("".join, _TOKEN.findall(self.text)) if word.strip()]
+        pairs = zip(words, [*words[1:], ""], strict=True)
+        return [word for word, after in pairs if word.isidentifier() and after != "("]
+
     def evaluate(self, lookup: Lookup) -> float:
         """`lookup` gets names in lower case. Raises ValueError unless the result is finite."""
         try:

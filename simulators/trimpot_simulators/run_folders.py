@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trimpot_simulators.adapter import ToolFaultError
+from trimpot_simulators.process import ERRORS, OUTPUT
 
 MAX_KEPT = 20
 _KEPT_MARK = ".failed"
@@ -28,6 +29,15 @@ class RunFolder:
         (self.path / _KEPT_MARK).touch()
         self.is_kept = True
         remove_oldest(self.path.parent, f"*/{_KEPT_MARK}", MAX_KEPT)
+
+    def keep_log(self) -> Path:
+        """Keeps the folder of a `ProcessRunner`'s run, and gives one log with both streams."""
+        if not self.is_kept:
+            self.keep()
+            with (self.path / OUTPUT).open("ab") as log:
+                log.write(b"\n--- errors and warnings ---\n" + (self.path / ERRORS).read_bytes())
+            (self.path / ERRORS).unlink()
+        return self.path / OUTPUT
 
 
 @contextlib.contextmanager
@@ -58,11 +68,21 @@ def remove_oldest(runs: Path, pattern: str, keep: int) -> None:
             shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_output(path: Path, content: str | bytes) -> Path:
+    """For a file that the user asked for. Raises `ToolFaultError`."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, content)
+    except OSError as error:
+        raise ToolFaultError(f"cannot write {path}: {error.strerror}") from None
+    return path
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
     """No reader sees half of the file, and a link at `path` is replaced, not followed."""
     partial = path.with_name(f".{os.urandom(8).hex()}.partial")
     try:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_bytes(content) if isinstance(content, bytes) else partial.write_text(content, "utf-8")
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -1,13 +1,12 @@
 """A study bound to its netlist at one process corner: everything that is the same from run to run."""
 
-import contextlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from trimpot_notation.tables import suggest
-from trimpot_simulators.adapter import SetupError, Value
+from trimpot_simulators.adapter import SetupError, Value, blame
 from trimpot_simulators.expressions import Expression, parse_expression
 from trimpot_simulators.ngspice.circuit import Circuit
 from trimpot_simulators.ngspice.deck import Deck, offset_param
@@ -20,15 +19,6 @@ from trimpot_simulators.waveforms.measure import GROUND, KINDS, Measure, vectors
 from trimpot_simulators.waveforms.signals import AXES
 
 BEGIN, STATUS, END = "trimpot-begin", "trimpot-status", "trimpot-end"
-
-
-@contextlib.contextmanager
-def blame(field: str) -> Iterator[None]:
-    """Turns a ValueError into the SetupError of a field of the study."""
-    try:
-        yield
-    except ValueError as error:
-        raise SetupError(f"{field}: {error}" if field else str(error)) from None
 
 
 @dataclass(frozen=True)

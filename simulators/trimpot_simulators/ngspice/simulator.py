@@ -12,8 +12,8 @@ import threading
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from trimpot_simulators.adapter import Job, Outcome, Setup, SetupError, ToolFaultError, Value
-from trimpot_simulators.ngspice.bench import BEGIN, END, Bench, blame
+from trimpot_simulators.adapter import Job, Outcome, Setup, SetupError, ToolFaultError, Value, blame
+from trimpot_simulators.ngspice.bench import BEGIN, END, Bench
 from trimpot_simulators.ngspice.circuit import TOP, Circuit, load_circuit
 from trimpot_simulators.ngspice.idle_params import why_idle
 from trimpot_simulators.ngspice.overrides import PROCESS, TEMP, Slot, condition_slots, spell, variable_slots
@@ -21,8 +21,8 @@ from trimpot_simulators.ngspice.results import error_line, read_solves, stop_rea
 from trimpot_simulators.ngspice.sized import sized_netlist
 from trimpot_simulators.ngspice.sources import Sources
 from trimpot_simulators.ngspice.table import NgspiceTable
-from trimpot_simulators.process import ERRORS, OUTPUT, Finished, ProcessRunner
-from trimpot_simulators.run_folders import RunFolder, run_folder, write_atomically
+from trimpot_simulators.process import OUTPUT, Finished, ProcessRunner
+from trimpot_simulators.run_folders import RunFolder, run_folder, write_output
 from trimpot_simulators.variation import Shifts, draw_shifts, through_tails, with_sensitivities
 
 _SOLVES_PER_PROCESS = 100
@@ -89,12 +89,7 @@ class Ngspice:
         with blame("variables"):
             words = {name.lower(): spell(value) for name, value in params.items()}
         slots = self._slots(self._circuits[""], params, {}, "")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(path, sized_netlist(self._sources, slots, words, path.parent.resolve()))
-        except OSError as error:
-            raise ToolFaultError(f"cannot write {path}: {error.strerror}") from None
-        return path
+        return write_output(path, sized_netlist(self._sources, slots, words, path.parent.resolve()))
 
     def close(self) -> None:
         self._runner.close()
@@ -151,7 +146,8 @@ class Ngspice:
                 finished = self._run(folder, bench.netlist({}, [], self._runs), _LOAD_TIMEOUT)
                 if END not in finished.output or "No circuit loaded" in finished.errors:
                     cause = stop_reason(finished).removeprefix("ngspice stopped: ")
-                    raise SetupError(f"simulator.netlist: ngspice cannot read it: {cause} (see {_keep(folder)})")
+                    log = folder.keep_log()
+                    raise SetupError(f"simulator.netlist: ngspice cannot read it: {cause} (see {log})")
                 if "no such parameter delvto" in finished.errors:
                     mend = "a threshold needs a model with delvto, such as BSIM; vary a .param instead"
                     raise SetupError(f"simulator.variations: {mend}")
@@ -209,7 +205,7 @@ class Ngspice:
                 found = read_solves(finished, folder.path, bench, self._table.measure, self._setup.metrics)
                 for outcome in found[: len(batch)]:
                     has_failed = outcome.failure or outcome.unmeasured
-                    outcomes.append(dataclasses.replace(outcome, log=_keep(folder)) if has_failed else outcome)
+                    outcomes.append(dataclasses.replace(outcome, log=folder.keep_log()) if has_failed else outcome)
             if outcomes[0].failure and not solves[0]:
                 break
         return outcomes
@@ -233,16 +229,6 @@ class Ngspice:
         if finished.status in (126, 127) and BEGIN not in finished.output:
             raise ToolFaultError(f"cannot start {self._executable}: {error_line(finished)}")
         return finished
-
-
-def _keep(folder: RunFolder) -> Path:
-    """Keeps the folder, with the errors added to the log that is reported."""
-    if not folder.is_kept:
-        folder.keep()
-        with (folder.path / OUTPUT).open("ab") as log:
-            log.write(b"\n--- errors and warnings ---\n" + (folder.path / ERRORS).read_bytes())
-        (folder.path / ERRORS).unlink()
-    return folder.path / OUTPUT
 
 
 def _find_executable(name: str, folder: Path) -> str:

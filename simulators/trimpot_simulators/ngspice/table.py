@@ -2,11 +2,10 @@
 
 from typing import Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from trimpot_notation.numbers import parse_number
-from trimpot_notation.tables import Table, to_number
-from trimpot_simulators.expressions import parse_expression
+from trimpot_notation.tables import Table
+from trimpot_simulators.variation import Sigma
 from trimpot_simulators.waveforms.measure import Measure, Positive
 
 MAX_ENTRIES = 1000
@@ -15,17 +14,7 @@ MAX_ENTRIES = 1000
 class Variation(Table):
     threshold: str | None = None
     param: str | None = None
-    sigma: str
-
-    @field_validator("sigma", mode="before")
-    @classmethod
-    def _as_expression(cls, value: object) -> str:
-        if not isinstance(value, str):
-            return repr(to_number(value))
-        try:
-            return repr(parse_number(value))
-        except ValueError:
-            return parse_expression(value).text
+    sigma: Sigma
 
     @model_validator(mode="after")
     def _has_one_target(self) -> Self:
