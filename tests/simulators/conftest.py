@@ -1,4 +1,5 @@
 import textwrap
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -40,3 +41,18 @@ def ngspice(folder, write):
     yield ngspice
     for simulator in opened:
         simulator.close()
+
+
+@pytest.fixture
+def python(folder, write):
+    """Opens the adapter on the function `f` of `source`, or of the `user.py` that the test wrote."""
+    with ExitStack() as opened:
+
+        def python(source=None, metrics=("y",), corners=None, settings=None, kind="python", **table):
+            if source is not None:
+                write("user.py", source)
+            table = {"function": "user.py:f", "timeout": 60, **table}
+            setup = Setup(table, folder, folder / "runs", ["x"], metrics, corners or {}, settings or {})
+            return opened.enter_context(closing(open_simulator(kind, setup)))
+
+        yield python
