@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import trimpot
-from trimpot_cli.commands import checking, drafting, examples, looking, running, serving, steering
+from trimpot_cli.commands import checking, drafting, examples, looking, reading, running, serving, steering
 from trimpot_cli.target import with_target_options
 from trimpot_cli.terminal import note
 
@@ -27,6 +27,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "example": examples.example,
     "init": drafting.init,
     "check": checking.check,
+    "read": reading.read,
     "run": running.run,
     "status": looking.status,
     "best": looking.best,

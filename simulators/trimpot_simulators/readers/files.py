@@ -1,16 +1,64 @@
-"""Tells a result file's format, and reads it."""
+"""Tells a result file's format by its content, and reads it."""
 
 from pathlib import Path
 
 from trimpot_notation.text import decode
-from trimpot_simulators.readers.measure_log import read_measure_log
+from trimpot_simulators.readers.citi import is_citi, read_citi
+from trimpot_simulators.readers.hspice_measures import is_hspice, read_hspice
+from trimpot_simulators.readers.ltspice_log import is_ltspice, read_ltspice
+from trimpot_simulators.readers.mdif import is_mdif, read_mdif
+from trimpot_simulators.readers.named_values import read_named_values
 from trimpot_simulators.readers.results import Results
-from trimpot_simulators.readers.spice_raw import read_raw
+from trimpot_simulators.readers.spice_raw import is_raw, read_raw
+from trimpot_simulators.readers.touchstone import is_touchstone, read_touchstone
+
+MAX_RAW_BYTES = 256_000_000
+MAX_TEXT_BYTES = 32_000_000
+_KNOWN = "Trimpot reads raw, measure, Touchstone, CITI and MDIF files"
 
 
 def read_results(path: Path) -> Results:
-    """Raises ValueError with the cause, for anything but a whole file of a known format."""
-    data = path.read_bytes()
-    if data.lstrip().startswith(b"Title:"):
-        return Results("SPICE raw", plots=read_raw(data))
-    return Results("ngspice log", read_measure_log(decode(data)))
+    """Raises OSError, or ValueError with the cause for anything but a whole file of a known format."""
+    with path.open("rb") as file:
+        data = file.read(MAX_RAW_BYTES + 1)
+    if len(data) > MAX_RAW_BYTES:
+        raise ValueError(f"the file is larger than the limit of {MAX_RAW_BYTES:,} bytes; save fewer signals")
+    if is_raw(data):
+        return _read_spice_raw(data)
+    if len(data) > MAX_TEXT_BYTES:
+        raise ValueError(f"the file is not a raw file, and is larger than the limit of {MAX_TEXT_BYTES:,} bytes")
+    try:
+        text = decode(data)
+    except ValueError:
+        raise ValueError(f"the file is cut short, or in an unknown binary format; {_KNOWN}") from None
+    return _read_text(text, path)
+
+
+def _read_spice_raw(data: bytes) -> Results:
+    plots = read_raw(data)
+    if not all(len(plot.axis) for plot in plots):
+        raise ValueError("the raw file has a plot without points; the run that wrote it did not finish")
+    return Results("SPICE raw", plots=plots)
+
+
+def _read_text(text: str, path: Path) -> Results:
+    if not text.strip():
+        raise ValueError("the file is empty")
+    for is_format, read in _TEXT_FORMATS:
+        if is_format(text):
+            return read(text)
+    if is_touchstone(text, path):
+        return read_touchstone(text, path)
+    if is_ltspice(text):
+        return read_ltspice(text)
+    if results := read_named_values(text, path):
+        return results
+    raise ValueError(f"the file holds no results in a known format; {_KNOWN}")
+
+
+# Those that announce themselves.
+_TEXT_FORMATS = (
+    (is_hspice, read_hspice),
+    (is_citi, read_citi),
+    (is_mdif, read_mdif),
+)

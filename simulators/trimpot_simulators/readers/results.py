@@ -1,12 +1,16 @@
 """What a result file holds, whichever tool wrote it."""
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+MAX_PLOTS = 10_000
+MAX_VECTORS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -26,3 +30,19 @@ class Results:
     format: str  # for people, like "SPICE raw"
     measures: Mapping[str, float] = field(default_factory=dict)  # NaN where one failed
     plots: Sequence[Plot] = ()
+    steps: Sequence[Mapping[str, float]] = ()  # a stepped run's parameters and measures, in place of `measures`
+
+    @classmethod
+    def of_steps(cls, format: str, steps: Sequence[Mapping[str, float]]) -> "Results":
+        """A run of one step is an ordinary one."""
+        return cls(format, steps[0]) if len(steps) == 1 else cls(format, steps=steps)
+
+
+def check_size(plots: int, vectors: int) -> None:
+    """For plots and their vectors, or steps and their measurements, before they are built."""
+    if plots > MAX_PLOTS or vectors > MAX_VECTORS:
+        raise ValueError(f"the file is over the limit of {MAX_PLOTS:,} plots or steps, or {MAX_VECTORS:,} results")
+
+
+def finite_or_nan(value: float) -> float:
+    return value if math.isfinite(value) else math.nan

@@ -1,0 +1,98 @@
+"""What a result file holds: all of it as JSON, or a summary for people."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trimpot_cli.terminal import as_json, print_table, say
+from trimpot_notation.numbers import format_number
+from trimpot_simulators.readers.results import Plot, Results
+
+_MAX_ROWS = 40
+_MAX_MEASURES = 500
+_MAX_STEPS = 8
+_MAX_PLOTS = 6
+
+
+def results_as_json(results: Results) -> str:
+    measures: dict[str, Any] = dict(results.measures)
+    if results.steps:
+        measures = {name: [step[name] for step in results.steps] for name in results.steps[0]}
+    if not results.plots:
+        return as_json(measures)
+    plots = [
+        {"name": plot.name, "vectors": {name: _listed(values) for name, values in plot.vectors.items()}}
+        for plot in results.plots
+    ]
+    scalars = {name: value if math.isfinite(value) else None for name, value in measures.items()}
+    # On one line: a waveform has too many numbers to give each its own.
+    return json.dumps({"format": results.format, "measures": scalars, "plots": plots}, allow_nan=False)
+
+
+def _listed(values: NDArray[Any]) -> object:
+    if np.iscomplexobj(values):
+        return {"real": _listed(values.real), "imag": _listed(values.imag)}
+    return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def print_results(results: Results) -> None:
+    say(results.format + (f", {len(results.steps)} steps" if results.steps else ""), "bold")
+    if results.measures or results.steps:
+        _print_measures(results.steps or [results.measures])
+    for plot in results.plots[:_MAX_PLOTS]:
+        _print_plot(plot)
+    _say_rest(len(results.plots) - _MAX_PLOTS, "plots")
+
+
+def _print_measures(steps: Sequence[Mapping[str, float]]) -> None:
+    shown, names = steps[:_MAX_STEPS], list(steps[0])
+    titles = [f"step {number + 1}" for number in range(len(shown))] if len(steps) > 1 else ["value"]
+    rows = [
+        [name, *("failed" if math.isnan(step[name]) else format_number(step[name], digits=6) for step in shown)]
+        for name in names[:_MAX_MEASURES]
+    ]
+    say()
+    print_table(["name", *titles], rows)
+    _say_rest(len(names) - _MAX_MEASURES, "names")
+    _say_rest(len(steps) - _MAX_STEPS, "steps")
+
+
+def _print_plot(plot: Plot) -> None:
+    vectors = [(name, values) for name, values in plot.vectors.items() if len(values)]
+    say()
+    say(f"{plot.name}: {len(plot.axis)} point(s)")
+    if len(plot.axis) == 1:
+        print_table(["vector", "value"], ([name, _shown(values[0])] for name, values in vectors[:_MAX_ROWS]))
+    else:
+        rows = (
+            [name, _shown(values[0]), _shown(values[-1]), *_span(values)] for name, values in vectors[:_MAX_ROWS]
+        )
+        print_table(["vector", "first", "last", "least", "greatest"], rows)
+    _say_rest(len(vectors) - _MAX_ROWS, "vectors")
+
+
+def _span(values: NDArray[Any]) -> list[str]:
+    with np.errstate(all="ignore"):
+        if np.iscomplexobj(values):
+            return [_decibels(np.abs(values).min()), _decibels(np.abs(values).max())]
+        return [_shown(values.min()), _shown(values.max())]
+
+
+def _shown(value: Any) -> str:
+    with np.errstate(all="ignore"):
+        if np.iscomplexobj(value):
+            return f"{_decibels(np.abs(value))}, {np.angle(value, deg=True):.1f}°"
+    return format_number(float(value))
+
+
+def _decibels(magnitude: float) -> str:
+    return f"{20 * math.log10(magnitude):.2f} dB" if magnitude else "-inf dB"
+
+
+def _say_rest(count: int, things: str) -> None:
+    if count > 0:
+        say(f"… and {count} more {things}; --json prints everything.")
