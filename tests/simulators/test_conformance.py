@@ -101,7 +101,7 @@ def test_a_bad_design_is_an_outcome_and_no_earlier_output_counts(opened, case, f
     assert partial.unmeasured["twice"]
 
     # As if the user had run the tool by hand.
-    for left in partial.log.parent.iterdir() if partial.log else ():
+    for left in partial.log.parent.rglob("*") if partial.log else ():
         if left.is_file() and not (folder / left.name).exists():
             shutil.copy(left, folder)
     simulator = opened()

@@ -17,6 +17,10 @@ MAX_TEXT_BYTES = 32_000_000
 _KNOWN = "Trimpot reads raw, measure, Touchstone, CITI and MDIF files"
 
 
+class UnknownFormatError(ValueError):
+    """The text is not a damaged file of a known format, but something else."""
+
+
 def read_results(path: Path) -> Results:
     """Raises OSError, or ValueError with the cause for anything but a whole file of a known format."""
     with path.open("rb") as file:
@@ -53,7 +57,7 @@ def _read_text(text: str, path: Path) -> Results:
         return read_ltspice(text)
     if results := read_named_values(text, path):
         return results
-    raise ValueError(f"the file holds no results in a known format; {_KNOWN}")
+    raise UnknownFormatError(f"the file holds no results in a known format; {_KNOWN}")
 
 
 # Those that announce themselves.

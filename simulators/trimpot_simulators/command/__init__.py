@@ -1,0 +1,1 @@
+"""Runs any script or tool as the simulator."""
