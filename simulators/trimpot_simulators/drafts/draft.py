@@ -34,3 +34,4 @@ class Draft:
     corners: Section = Section()
     simulator: Section = Section()  # besides `kind` and `netlist`
     measure: Section = Section()
+    variations: Section = Section()

@@ -10,7 +10,7 @@ from trimpot_simulators.drafts.draft import Draft
 
 # Each takes the netlist's absolute path, and gives a `Draft` or raises `SetupError`.
 _DRAFTERS = {
-    "spice": "trimpot_simulators.ngspice.draft:draft_study",
+    "spice": "trimpot_simulators.ngspice.draft.study:draft_study",
     "ads": "trimpot_simulators.ads.draft:draft_study",
 }
 _MAX_BYTES = 256_000_000

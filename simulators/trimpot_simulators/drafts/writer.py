@@ -18,7 +18,10 @@ def study_text(draft: Draft, name: str, netlist: str) -> str:
     """`netlist` is its path from the folder where the study will be saved."""
     budget = max(_LEAST_BUDGET, _BUDGET_PER_VARIABLE * sum(entry.is_active for entry in draft.variables.entries))
     top = [Entry("name", name), Entry("budget", budget, "simulations: as many as you can wait for")]
-    simulator = [Entry("kind", draft.kind), Entry("netlist", netlist, "from the folder of this file")]
+    simulator = [
+        Entry("kind", draft.kind),
+        Entry("netlist", netlist, "a relative path starts at this file's folder"),
+    ]
     sections = {
         "": Section(top, draft.remarks),
         "variables": draft.variables,
@@ -27,6 +30,7 @@ def study_text(draft: Draft, name: str, netlist: str) -> str:
         "corners": draft.corners,
         "simulator": replace(draft.simulator, entries=[*simulator, *draft.simulator.entries]),
         "simulator.measure": draft.measure,
+        "simulator.variations": draft.variations,
     }
     written = {title: each for title, each in sections.items() if each.entries or each.remarks}
     return "\n".join("".join(_lines(title, each)) for title, each in written.items())
@@ -63,7 +67,7 @@ def _value(item: Item) -> str:
 def _number(value: float) -> str:
     """As an engineer writes it, to the 12 digits that a study keeps."""
     plain = f"{value:.12g}"
-    if isinstance(value, int) or not (1e-18 <= abs(value) < 0.01 or 1000 <= abs(value) < 1e15):
+    if isinstance(value, int) or not (1e-18 <= abs(value) < 0.1 or 1000 <= abs(value) < 1e15):
         return plain
     typed = format_number(value, digits=12)
     return f'"{typed}"' if parse_number(typed) == float(plain) else plain

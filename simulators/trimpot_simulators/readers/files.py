@@ -1,5 +1,6 @@
 """Tells a result file's format by its content, and reads it."""
 
+import os
 from pathlib import Path
 
 from trimpot_notation.text import decode
@@ -24,8 +25,9 @@ class UnknownFormatError(ValueError):
 def read_results(path: Path) -> Results:
     """Raises OSError, or ValueError with the cause for anything but a whole file of a known format."""
     with path.open("rb") as file:
-        data = file.read(MAX_RAW_BYTES + 1)
-    if len(data) > MAX_RAW_BYTES:
+        size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+        data = file.read((size or MAX_RAW_BYTES) + 1) if size <= MAX_RAW_BYTES else b""
+    if max(size, len(data)) > MAX_RAW_BYTES:
         raise ValueError(f"the file is larger than the limit of {MAX_RAW_BYTES:,} bytes; save fewer signals")
     if is_raw(data):
         return _read_spice_raw(data)

@@ -1,0 +1,1 @@
+"""A starting study for a SPICE netlist."""
