@@ -15,6 +15,7 @@ test: .venv/.dev ngspice
 # Other languages, PostgreSQL, proxies, Dask, PySpice and the browser.
 test-integration: .venv/.dev ngspice
 	@sh scripts/ensure_debian_packages.sh tests/integration/debian-packages.txt
+	@{ command -v node && command -v npm; } >/dev/null || echo nodejs npm | sh scripts/ensure_debian_packages.sh /dev/stdin
 	$(BIN)/pytest -q -n auto --maxprocesses 4 tests/integration
 
 lint: .venv/.dev
