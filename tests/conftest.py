@@ -31,15 +31,21 @@ def no_settings_from_outside(monkeypatch):
 
 
 @pytest.fixture
-def server(tmp_path):
-    with Server(str(tmp_path / "store.db"), "127.0.0.1:0", "127.0.0.1:0") as running:
+def db(tmp_path):
+    """An empty store. tests/integration puts PostgreSQL in its place."""
+    return str(tmp_path / "store.db")
+
+
+@pytest.fixture
+def server(db):
+    with Server(db, "127.0.0.1:0", "127.0.0.1:0") as running:
         yield running
 
 
 @pytest.fixture
-def grpc_server(tmp_path):
+def grpc_server(db):
     """Quicker to stop than one that also speaks HTTP."""
-    with Server(str(tmp_path / "store.db"), "127.0.0.1:0") as running:
+    with Server(db, "127.0.0.1:0") as running:
         yield running
 
 

@@ -1,6 +1,5 @@
 """Takes results and designs from outside."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -32,9 +31,11 @@ class Added:
 
 def add(mirror: Mirror, entries: Sequence[Entry]) -> Added:
     outcome = Added()
-    with mirror.writing() as (change, _):
+    with mirror.writing() as (change, queries):
         adder = Adder(mirror.history, change)
-        for entry in entries:
+        for index, entry in enumerate(entries, start=1):
+            if index % 500 == 0:
+                queries.version(mirror.session.id)  # a sign of life, or the database would take this for a hang
             with invalid_argument(entry.label):
                 outcome.trial_ids.append(adder.take(entry))
         if not mirror.history.affords(adder.cost):
@@ -90,7 +91,7 @@ class Adder:
     def _put(self, trial: Trial) -> int:
         if not trial.corners:
             return self._holder(trial.params, trial.fidelity).id
-        trial, now = replace(trial, id=len(self._stored.trials) + len(self._new.trials) + 1), time.time()
+        trial, now = replace(trial, id=len(self._stored.trials) + len(self._new.trials) + 1), self._change.now
         self._new.record(trial)
         self._change.put(TrialRecord(trial, now, finished_at=None if trial.is_open else now))
         self._change.session = replace(self._change.session, done_reason="")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from trimpot_optimizers.search import Batch
 from trimpot_server import leases
+from trimpot_server.line import Line
 from trimpot_server.mirror import Mirror
 from trimpot_server.records import Change, TrialRecord
 from trimpot_server.store.queries import Queries
@@ -35,45 +36,45 @@ class Answer:
 
 
 class Dispatcher:
-    def __init__(self, mirror: Mirror, server_started: float) -> None:
+    def __init__(self, mirror: Mirror) -> None:
         self._mirror = mirror
-        self._server_started = server_started
         self._thinker = Thinker()
         self._thinking = threading.Lock()
-        # Only one of the waiting asks polls, so that a tell wakes one thread and not hundreds.
-        self._first_in_line = threading.Lock()
+        self._longest_thought = 0.0
+        self._line = Line()
 
     def ask(self, ask: Ask, is_wanted: Callable[[], bool]) -> Answer:
         """`is_wanted` turns false when the client has left or the server is stopping."""
         deadline = time.monotonic() + ask.wait_seconds
-
-        def patience() -> float:
-            return min(deadline - time.monotonic(), _POLL_SECONDS) if is_wanted() else 0
-
-        answer = self._try(ask, is_wanted)
-        while not answer and (seconds := patience()) > 0:
-            if self._first_in_line.acquire(timeout=seconds):
-                try:
-                    while not answer and (seconds := patience()) > 0:
-                        version = self._mirror.session.version
-                        if not (answer := self._try(ask, is_wanted)):
-                            self._mirror.wait_for_change(version, seconds)
-                finally:
-                    self._first_in_line.release()
+        if (answer := self._try(ask, is_wanted)) or not ask.wait_seconds:
+            return answer
+        with self._line.waiting(deadline, is_wanted) as is_first:
+            while is_first and is_wanted() and (seconds := deadline - time.monotonic()) > 0:
+                version = self._mirror.session.version
+                if answer := self._try(ask, is_wanted):
+                    break
+                self._mirror.wait_for_change(version, min(seconds, _POLL_SECONDS))
+                self._line.dismiss_unwanted()
         return answer
 
     def _try(self, ask: Ask, is_wanted: Callable[[], bool]) -> Answer:
+        """In turn with other servers, since of two that think at once, one thinks in vain."""
+        mirror = self._mirror
         with self._thinking:
             while is_wanted():
-                if (answer := self._think_and_commit(ask)) is not None:
+                with mirror.store.turn(mirror.session.id, 2 * self._longest_thought):
+                    started = time.monotonic()
+                    answer = self._think_and_commit(ask) if is_wanted() else Answer()
+                    self._longest_thought = max(self._longest_thought, time.monotonic() - started)
+                if answer is not None:
                     return answer
         return Answer()
 
     def _think_and_commit(self, ask: Ask) -> Answer | None:
         """None if the session changed in a way that calls for another try."""
-        mirror, clock = self._mirror, self._clock()
+        mirror = self._mirror
         with mirror.reading() as queries:
-            snapshot, open_trials = Snapshot.of(mirror), mirror.open_trials()
+            snapshot, open_trials, clock = Snapshot.of(mirror), mirror.open_trials(), self._clock()
             is_repeat = bool(self._earlier_leases(ask, queries))
         if any(map(clock.is_hopeless, open_trials)):
             self._abandon_hopeless()
@@ -85,7 +86,8 @@ class Dispatcher:
         is_committed = False
         try:
             with mirror.writing() as (change, queries):
-                if earlier := self._earlier_leases(ask, queries):
+                may_be_repeat = is_repeat or mirror.session is not snapshot.session
+                if may_be_repeat and (earlier := self._earlier_leases(ask, queries)):
                     return self._repeat(earlier, change)
                 if not (snapshot.has_no_news(mirror) if batch.done_reason else snapshot.allows_commit(mirror)):
                     return None
@@ -117,7 +119,7 @@ class Dispatcher:
         for trial_id, attempt in earlier:
             record = self._mirror.trial(trial_id)
             if leases.is_held(record, attempt):
-                change.put(leases.renewed(record, time.time()))
+                change.put(leases.renewed(record, change.now))
             records.append(replace(record, attempt=attempt))
         return Answer(records)
 
@@ -128,4 +130,4 @@ class Dispatcher:
                 change.put(leases.abandoned(record, clock.now))
 
     def _clock(self) -> leases.Clock:
-        return leases.Clock(time.time(), self._server_started)
+        return leases.Clock(self._mirror.store.now(), self._mirror.store.usable_since)

@@ -22,7 +22,10 @@ class Code(Enum):
 
 
 class Refusal(Exception):
-    """A call that changed nothing. The message is one line that names the cause and the mend."""
+    """The message is one line that names the cause and the mend.
+
+    The call changed nothing, except that an `UNAVAILABLE` one may have lost the store in mid-commit.
+    """
 
     def __init__(self, code: Code, message: str) -> None:
         super().__init__(message)

@@ -6,19 +6,19 @@ from trimpot_optimizers.trial import CornerResult
 from trimpot_server.records import TrialRecord
 
 MAX_LOST_LEASES = 3
-# Workers cannot send heartbeats while the server is down, so they get this long to come back.
+# Workers cannot send heartbeats while the server or its store is down, so they get this long to come back.
 _GRACE_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
 class Clock:
     now: float
-    server_started: float
+    usable_since: float
 
     def has_expired(self, record: TrialRecord) -> bool:
         if record.lease_until is None:
             return False
-        grace_until = self.server_started + min(record.lease_seconds, _GRACE_SECONDS)
+        grace_until = self.usable_since + min(record.lease_seconds, _GRACE_SECONDS)
         return self.now > max(record.lease_until, grace_until)
 
     def is_available(self, record: TrialRecord) -> bool:

@@ -1,7 +1,6 @@
 """A session in memory. The store is the truth: every use first catches up with what others committed."""
 
 import threading
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -26,13 +25,13 @@ class Mirror:
     """Read the attributes only inside `reading`, `looking` or `writing`. None is held while an algorithm thinks."""
 
     def __init__(self, store: Store, session: SessionRecord) -> None:
-        self._store = store
+        self.store = store
         self._changed = threading.Condition()
         self._start_over(session)
 
     @contextmanager
     def reading(self) -> Iterator[Queries]:
-        with self._changed, self._store.reading() as queries:
+        with self._changed, self.store.reading() as queries:
             self._catch_up(queries)
             yield queries
 
@@ -47,18 +46,18 @@ class Mirror:
         """The change is on disk when the block ends; the attributes show it only then."""
         with self._changed:
             if self._is_stale:  # a long load must not keep other sessions from writing
-                with self._store.reading() as queries:
+                with self.store.reading() as queries:
                     self._catch_up(queries)
-            with self._store.writing() as queries:
+            with self.store.writing() as queries:
                 self._catch_up(queries)
-                change = Change(self.session)
+                change = Change(self.session, self.store.now())
                 yield change, queries
                 if not change.trials and change.session is self.session:
                     return
                 self._count(change)
-                queries.save(self.session, change, time.time())
+                queries.save(self.session, change)
             if not self._apply(change.session, (record for _, record in sorted(change.trials.items()))):
-                with self._store.reading() as queries:
+                with self.store.reading() as queries:
                     self._catch_up(queries)
             self._changed.notify_all()
 
@@ -83,15 +82,21 @@ class Mirror:
         # What `history` has recorded, in order, for the search to replay. A new list means "start over".
         self.log: list[Trial] = []
         self._is_stale = True
+        self._database_started_at = self.store.database_started_at
 
     def _catch_up(self, queries: Queries) -> None:
         session = self.session
         version = queries.version(session.id)
         if version is None:
             raise SessionGoneError(session.study.name)
+        # A database that was restored, or replaced by its standby, may have gone back in time.
+        if version < session.version or self._database_started_at != self.store.database_started_at:
+            self._is_stale = True
         if version == session.version and not self._is_stale:
             return
         latest = queries.session(session.id)
+        if latest.created_at != session.created_at:
+            raise SessionGoneError(session.study.name)
         if self._is_stale or not self._apply(latest, queries.trials_since(session.id, session.version)):
             self._start_over(latest)
             self._apply(latest, queries.trials_since(session.id, -1))

@@ -80,6 +80,7 @@ class Change:
     """All that one transaction writes."""
 
     session: SessionRecord
+    now: float  # by the store's clock
     trials: dict[int, TrialRecord] = field(default_factory=dict)
     request_id: str = ""  # if set, `handed_out` is remembered under it
     handed_out: list[TrialRecord] = field(default_factory=list)

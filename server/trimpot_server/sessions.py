@@ -4,6 +4,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from trimpot_optimizers import registry
@@ -15,7 +16,7 @@ from trimpot_server.errors import Code, Refusal, invalid_argument
 from trimpot_server.mirror import Mirror
 from trimpot_server.records import SessionRecord
 from trimpot_server.store.database import Store
-from trimpot_server.store.queries import Queries
+from trimpot_server.store.queries import NameTakenError, Queries
 
 _IDLE_SECONDS = 1800
 _RECORDS_AT_ONCE = 128
@@ -46,7 +47,6 @@ class Opened:
 class Sessions:
     def __init__(self, store: Store) -> None:
         self.store = store
-        self._started = time.time()
         self._loaded: dict[str, Loaded] = {}
         self._lock = threading.Lock()
 
@@ -54,12 +54,14 @@ class Sessions:
         with invalid_argument():
             validate(study)
             registry.build(study)
-        with self.store.writing() as queries:
-            existing = queries.session_named(study.name)
-            if existing is None:
-                study = study if has_seed else replace(study, seed=secrets.randbelow(2**31))
-                return Opened(queries.create_session(study, setup_digest, time.time()))
-            revisions = queries.revisions(existing.id)
+        while True:
+            with self.store.reading() as queries:
+                if existing := queries.session_named(study.name):
+                    revisions = queries.revisions(existing.id)
+                    break
+            seeded = study if has_seed else replace(study, seed=secrets.randbelow(2**31))
+            with suppress(NameTakenError), self.store.writing() as queries:
+                return Opened(queries.create_session(seeded, setup_digest, self.store.now()))
         study = study if has_seed else replace(study, seed=existing.study.seed)
         if any(not differences(revision, study) for revision, _ in revisions):
             return Opened(existing, True, differences(study, existing.study))
@@ -110,7 +112,7 @@ class Sessions:
                 self._loaded = {
                     key: each for key, each in self._loaded.items() if now - each.last_used < _IDLE_SECONDS
                 }
-                loaded = self._loaded.setdefault(name, Loaded(mirror, Dispatcher(mirror, self._started), now))
+                loaded = self._loaded.setdefault(name, Loaded(mirror, Dispatcher(mirror), now))
         loaded.last_used = now
         return loaded
 

@@ -1,6 +1,5 @@
 """What a worker can do with a trial that it holds."""
 
-import time
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -16,7 +15,7 @@ def tell(mirror: Mirror, trial_id: int, report: Report) -> TrialRecord:
         record, study = mirror.trial(trial_id), mirror.session.study
         with invalid_argument(f"trial {trial_id}"):
             results = results_of(report, record.trial.corners, study)
-            told = record.finished(results, time.time(), simulated_design(report, record.trial.params, study))
+            told = record.finished(results, change.now, simulated_design(report, record.trial.params, study))
         if record.abandoned:
             change.session = replace(change.session, done_reason="")  # the news may lift a stall
         elif not record.trial.is_open:
@@ -33,7 +32,7 @@ def heartbeat(mirror: Mirror, held: Iterable[tuple[int, int]]) -> list[int]:
         for trial_id, attempt in held:
             record = mirror.trial(trial_id)
             if leases.is_held(record, attempt):
-                change.put(leases.renewed(record, time.time()))
+                change.put(leases.renewed(record, change.now))
             else:
                 lost.append(trial_id)
     return lost

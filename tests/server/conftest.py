@@ -1,10 +1,7 @@
-import time
-from types import SimpleNamespace
-
 import pytest
 
 from tests.servers import GrpcApi, HttpApi
-from trimpot_server import asking, sessions, telling
+from trimpot_server.store.database import Store
 
 
 @pytest.fixture(params=["grpc", "http"])
@@ -16,11 +13,6 @@ def api(request):
 
 @pytest.fixture
 def skip_ahead(monkeypatch):
-    """Sets the clock that leases go by this many seconds ahead. gRPC keeps the true one."""
-
-    def skip(seconds):
-        clock = SimpleNamespace(time=lambda: time.time() + seconds, monotonic=time.monotonic)
-        for module in (asking, sessions, telling):
-            monkeypatch.setattr(module, "time", clock)
-
-    return skip
+    """Sets the clock that leases go by this many seconds ahead."""
+    now = Store.now
+    return lambda seconds: monkeypatch.setattr(Store, "now", lambda store: now(store) + seconds)

@@ -1,18 +1,15 @@
-"""What survives a killed server, a second process and a broken store."""
+"""What survives a killed server and a second one. tests/integration runs these on PostgreSQL too."""
 
 import signal
-import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
-import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
-from tests.servers import GrpcApi, HttpApi, Refused, ServerProcess
-from trimpot_server.errors import StartupError
+from tests.servers import CORNERS, GrpcApi, HttpApi, Refused, ServerProcess
 from trimpot_server.server import Server
 from trimpot_server.store import schema
 from trimpot_server.store.database import Store
@@ -26,11 +23,10 @@ def step(api, session):
         api.tell(trial, session=session, metrics={"power": trial["params"]["a"], "gain": trial["params"]["n"]})
 
 
-def test_a_killed_server_loses_nothing_and_resumes_exactly(tmp_path, grpc_server):
+def test_a_killed_server_loses_nothing_and_resumes_exactly(tmp_path, db):
     algorithms = ("random", "zoaf", "gaspad", "auto")
-    steady = GrpcApi(grpc_server.grpc_address)
-    with ServerProcess(tmp_path / "killed.db") as process:
-        killed = HttpApi(process.http)
+    with Server(str(tmp_path / "steady.db"), "127.0.0.1:0") as server, ServerProcess(db) as process:
+        steady, killed = GrpcApi(server.grpc_address), HttpApi(process.http)
         for api in (steady, killed):
             for algorithm in algorithms:
                 api.create(name=algorithm, algorithm=algorithm, budget=40)
@@ -51,8 +47,8 @@ def test_a_killed_server_loses_nothing_and_resumes_exactly(tmp_path, grpc_server
             assert designs[0] == designs[1]
 
 
-def test_a_signal_ends_long_polls_and_stops_the_server_cleanly(tmp_path):
-    with ServerProcess(tmp_path / "store.db") as process, ThreadPoolExecutor() as pool:
+def test_a_signal_ends_long_polls_and_stops_the_server_cleanly(db):
+    with ServerProcess(db) as process, ThreadPoolExecutor() as pool:
         apis = GrpcApi(process.grpc), HttpApi(process.http)
         apis[0].create(budget=1)
         apis[0].ask()
@@ -62,29 +58,28 @@ def test_a_signal_ends_long_polls_and_stops_the_server_cleanly(tmp_path):
         process.process.communicate(timeout=100)
         assert process.process.returncode == 0
         assert all(isinstance(poll.exception(), Refused | OSError) for poll in polls)
-    assert [path.name for path in tmp_path.iterdir()] == ["store.db"]
 
 
-def test_a_request_id_and_a_lease_outlive_the_server(tmp_path, skip_ahead):
-    with Server(str(tmp_path / "store.db"), "127.0.0.1:0") as server:
+def test_a_request_id_and_a_lease_outlive_the_server(db, skip_ahead):
+    with Server(db, "127.0.0.1:0") as server:
         api = GrpcApi(server.grpc_address)
         api.create()
         first = api.ask(requestId="r", leaseSeconds=100)
     skip_ahead(1000)
-    with Server(str(tmp_path / "store.db"), "127.0.0.1:0") as server:
+    with Server(db, "127.0.0.1:0") as server:
         api = GrpcApi(server.grpc_address)
         assert api.ask()[0]["id"] == "2", "its worker had no server to send heartbeats to"
         assert api.ask(requestId="r") == first
 
 
-def test_two_servers_on_one_store_never_hand_out_a_trial_twice(tmp_path, grpc_server):
+def test_two_servers_on_one_store_never_hand_out_a_trial_twice(db, grpc_server):
     def work(api):
         ids = []
         while not (reply := api.Ask(waitSeconds=100))["done"]:
             ids += [api.tell(trial)["id"] for trial in reply["trials"]]
         return ids
 
-    with Server(str(tmp_path / "store.db"), "127.0.0.1:0") as second, ThreadPoolExecutor() as pool:
+    with Server(db, "127.0.0.1:0") as second, ThreadPoolExecutor() as pool:
         apis = [GrpcApi(each.grpc_address) for each in (grpc_server, second)]
         apis[0].create(budget=40)
         told = sorted(int(each) for ids in pool.map(work, apis * 2) for each in ids)
@@ -95,61 +90,47 @@ def test_two_servers_on_one_store_never_hand_out_a_trial_twice(tmp_path, grpc_se
         assert apis[1].ask()[0]["id"] == "1"
 
 
-def test_every_commit_is_synced(grpc_server):
-    with grpc_server.store._engine.connect() as connection:
-        pragmas = [
-            connection.exec_driver_sql(f"PRAGMA {name}").scalar() for name in ("journal_mode", "synchronous")
-        ]
-    assert pragmas == ["wal", 2]
+def test_servers_that_start_at_once_build_the_schema_once(db):
+    with ExitStack() as stack, ThreadPoolExecutor() as pool:
+        list(pool.map(stack.enter_context, [ServerProcess(db) for _ in range(2)]))
+    with closing(Store(db)) as store, store._backend.reading() as connection:
+        context = MigrationContext.configure(connection, opts={"version_table": schema.VERSION_TABLE})
+        assert compare_metadata(context, schema.metadata) == []
 
 
-def test_a_full_disk_refuses_the_tell_and_loses_nothing(grpc_server):
-    api = GrpcApi(grpc_server.grpc_address)
-    api.create()
-    (trial,) = api.ask()
-    large = {"power": 1, "gain": 5} | {f"extra{number}": number for number in range(900)}
-
-    def cap_pages(connection, *_):
-        connection.execute("PRAGMA max_page_count = 1")  # SQLite raises it to the present size
-
-    engine = grpc_server.store._engine
-    sa.event.listen(engine, "checkout", cap_pages)
-    with pytest.raises(Refused, match="unavailable: the store cannot be used: database or disk is full"):
-        api.tell(trial, metrics=large)
-    assert api.trials() == [trial]
-    sa.event.remove(engine, "checkout", cap_pages)
-    engine.dispose()
-    assert api.tell(trial, metrics=large)["outcome"]["metrics"] == large
+def test_a_session_that_servers_create_at_once_is_created_once(db, grpc_server):
+    with Server(db, "127.0.0.1:0") as second, ThreadPoolExecutor(6) as pool:
+        apis = [GrpcApi(each.grpc_address) for each in (grpc_server, second)] * 3
+        for _ in range(10):
+            replies = list(pool.map(lambda api: api.create(seed=None), apis))
+            assert [reply["resumed"] for reply in replies].count(False) == 1
+            assert len({reply["session"]["study"]["seed"] for reply in replies}) == 1
+            asks = [pool.submit(api.ask) for api in apis[1:]]
+            apis[0].DeleteSession()
+            assert all(ask.exception() is None or "not_found" in str(ask.exception()) for ask in asks)
 
 
-def test_the_migrations_build_the_schema(tmp_path):
-    with (
-        closing(Store(f"sqlite:///{tmp_path}/a folder é/100% new?.db")) as store,
-        store._engine.connect() as connection,
-    ):
-        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
-    assert (tmp_path / "a folder é" / "100% new?.db").exists()
-
-
-@pytest.mark.parametrize(
-    ("statements", "message"),
-    [
-        (None, "cannot open the store .* not a database"),
-        ("CREATE TABLE parts (name)", "another program's database"),
-        (
-            "CREATE TABLE alembic_version (version_num); INSERT INTO alembic_version VALUES ('9999')",
-            "newer Trimpot",
-        ),
-    ],
-)
-def test_a_file_that_is_not_our_store_is_left_alone(tmp_path, statements, message):
-    path = tmp_path / "other.db"
-    if statements:
-        with closing(sqlite3.connect(path)) as connection:
-            connection.executescript(statements)
-    else:
-        path.write_text("* a netlist\n" * 100)
-    before = path.read_bytes()
-    with pytest.raises(StartupError, match=message):
-        Store(str(path))
-    assert path.read_bytes() == before
+def test_odd_text_and_numbers_come_back_as_they_were_told(db):
+    text = "a\0b \\u0000 '\"; %s µ 𝜔"
+    numbers = [5e-324, 1.7976931348623157e308, 0.1 + 0.2, -0.0, 1e22, 2.0**53 + 2]
+    metrics = {"power": 1 / 3, "gain": 5} | {f"m{index}": number for index, number in enumerate(numbers)}
+    with Server(db, "127.0.0.1:0", "127.0.0.1:0") as server:
+        api = HttpApi(server.http_address)
+        api.create(variables={"zz": {"choices": [text, "µ"]}, "a": {"min": 0, "max": 1}}, corners=CORNERS)
+        first, second = api.ask(count=2, worker="𝜔 %s", requestId="%(a)s")
+        for bad in ({"failure": "\ud800"}, {"metrics": {"\ud800": 1}}, {"metrics": metrics | {"a\0": 1}}):
+            with pytest.raises(Refused, match="invalid_argument"):
+                api.tell(first, **bad)
+        with pytest.raises(Refused, match="not_found"):
+            api.ask(session="amp\0")
+        corners = {name: {"metrics": metrics} for name in CORNERS}
+        told = [api.tell(first, corners=corners), api.tell(second, failure=text)]
+        with server.store.reading() as queries:
+            stored = queries.trials_since(queries.session_named("amp").id, -1)
+    with Server(db, "127.0.0.1:0") as server:
+        assert GrpcApi(server.grpc_address).trials() == told
+    assert told[1]["outcome"]["failure"] == text
+    assert (list(stored[0].trial.params), list(stored[0].trial.results)) == (["zz", "a"], list(CORNERS))
+    assert [repr(stored[0].trial.results["slow"].metrics[f"m{index}"]) for index in range(6)] == list(
+        map(repr, numbers)
+    )

@@ -1,10 +1,7 @@
 """Opens the database, brings its format up to date, and runs transactions that are durable when they end."""
 
-import sqlite3
-import threading
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -14,96 +11,90 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from trimpot_server.errors import Code, Refusal, StartupError
+from trimpot_server.store.backend import Backend
+from trimpot_server.store.location import is_postgres
 from trimpot_server.store.queries import Queries
+from trimpot_server.store.schema import VERSION_TABLE
+from trimpot_server.store.sqlite import Sqlite
 
-_BUSY_SECONDS = 20
+# PostgreSQL counts a read-only database, and the cut-off of a server that hung, as internal errors.
+_OUTAGES = (sa.exc.OperationalError, sa.exc.InternalError, sa.exc.TimeoutError)
 
 
 class Store:
-    """Several processes on one machine may have the same file open."""
-
     def __init__(self, location: str) -> None:
-        """`location` is a path or a sqlite:/// URL. Raises StartupError."""
-        self.path = _path_of(location)
-        self._engine = sa.create_engine(
-            sa.URL.create("sqlite", database=str(self.path)),
-            connect_args={"timeout": _BUSY_SECONDS, "check_same_thread": False, "isolation_level": None},
-            max_overflow=-1,
-        )
-        sa.event.listen(self._engine, "connect", _configure)
-        # SQLite makes a second writer sleep and retry; a lock hands over at once.
-        self._writer = threading.Lock()
+        """`location` is a path, or a sqlite:/// or postgresql:// URL. Raises StartupError."""
+        self._backend = _backend_at(location)
+        self.name = self._backend.name
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
             self._migrate()
-            self._use_write_ahead_log()  # this writes to the file, which first had to prove to be ours
-        except (OSError, sa.exc.DBAPIError) as error:
+        except (OSError, sa.exc.DBAPIError, StartupError) as error:
             self.close()
-            cause = error.strerror if isinstance(error, OSError) else error.orig
-            raise StartupError(f"cannot open the store {self.path}: {cause}") from None
+            if isinstance(error, StartupError):
+                raise
+            raise StartupError(f"cannot open the store {self.name}: {_cause(error)}") from None
+        self._last_unusable = self.now()
 
-    @contextmanager
-    def reading(self) -> Iterator[Queries]:
-        with _outages_refused(), self._transaction("BEGIN") as connection:
-            yield Queries(connection)
+    def now(self) -> float:
+        """Seconds since 1970, by a clock that all the servers of the store share."""
+        return self._backend.now()
 
-    @contextmanager
-    def writing(self) -> Iterator[Queries]:
-        with _outages_refused(), self._writer, self._transaction("BEGIN IMMEDIATE") as connection:
-            yield Queries(connection)
+    @property
+    def usable_since(self) -> float:
+        """Before this, workers may have been unable to renew their leases."""
+        return max(self._last_unusable, self._backend.started_at)
+
+    @property
+    def database_started_at(self) -> float:
+        return self._backend.started_at
+
+    def reading(self) -> AbstractContextManager[Queries]:
+        return self._transaction(is_writing=False)
+
+    def writing(self) -> AbstractContextManager[Queries]:
+        return self._transaction(is_writing=True)
+
+    def turn(self, session_id: int, seconds: float) -> AbstractContextManager[None]:
+        return self._backend.turn(session_id, seconds)
 
     def close(self) -> None:
-        self._engine.dispose()
+        self._backend.close()
 
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[sa.Connection]:
-        with self._engine.begin() as connection:
-            connection.exec_driver_sql(begin)
-            yield connection
+    def _transaction(self, is_writing: bool) -> Iterator[Queries]:
+        """An outage may pass, so the client is told to try again. A commit that it broke may have been stored."""
+        try:
+            with self._backend.writing() if is_writing else self._backend.reading() as connection:
+                yield Queries(connection, is_writing)
+        except _OUTAGES as error:
+            self._last_unusable = self.now()
+            mend = "repeat the call later, which is safe"
+            raise Refusal(Code.UNAVAILABLE, f"the store cannot be used: {_cause(error)}; {mend}") from error
 
     def _migrate(self) -> None:
         config = Config()
         config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
         known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-        with self._transaction("BEGIN IMMEDIATE") as connection:
-            current = MigrationContext.configure(connection).get_current_revision()
-            if current is None and sa.inspect(connection).get_table_names():
-                raise StartupError(f"{self.path} is another program's database; give another path")
-            if current is not None and current not in known:
-                raise StartupError(f"{self.path} has format {current}, from a newer Trimpot; upgrade Trimpot")
+        with self._backend.migrating() as connection:
+            context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
+            if (current := context.get_current_revision()) not in (None, *known):
+                raise StartupError(f"{self.name} has format {current}, from a newer Trimpot; upgrade Trimpot")
             config.attributes["connection"] = connection
             command.upgrade(config, "head")
 
-    def _use_write_ahead_log(self) -> None:
-        deadline = time.monotonic() + _BUSY_SECONDS
-        while True:
-            try:
-                with self._engine.connect() as connection:
-                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-                return
-            except sa.exc.OperationalError as error:  # this pragma does not wait for another process by itself
-                if "locked" not in str(error.orig) or time.monotonic() > deadline:
-                    raise
-                time.sleep(0.05)
 
-
-def _path_of(location: str) -> Path:
-    path = location.removeprefix("sqlite:///")
-    if "://" in path or path in ("", ":memory:"):
-        raise StartupError("the store must be a file: give its path, like trimpot.db, or a sqlite:/// URL")
-    return Path(path).expanduser().absolute()
-
-
-def _configure(connection: sqlite3.Connection, _: object) -> None:
-    # FULL syncs the log at every commit; fullfsync makes that true on macOS as well.
-    for pragma in ("synchronous = FULL", "fullfsync = ON", "foreign_keys = ON"):
-        connection.execute(f"PRAGMA {pragma}")
-
-
-@contextmanager
-def _outages_refused() -> Iterator[None]:
-    """A full disk or a locked file may pass, so the client is told to keep its result and try again."""
+def _backend_at(location: str) -> Backend:
+    if not is_postgres(location):
+        return Sqlite(location)
     try:
-        yield
-    except sa.exc.OperationalError as error:
-        raise Refusal(Code.UNAVAILABLE, f"the store cannot be used: {error.orig}; nothing was changed") from error
+        from trimpot_server.store.postgres import Postgres
+    except ImportError:
+        raise StartupError("a PostgreSQL store needs psycopg; run: pip install 'trimpot[postgres]'") from None
+    return Postgres(location)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, sa.exc.TimeoutError):
+        return "all its connections are busy"
+    cause = error.orig if isinstance(error, sa.exc.DBAPIError) else getattr(error, "strerror", error)
+    return " ".join(str(cause).partition("\n")[0].split())

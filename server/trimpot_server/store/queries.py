@@ -19,7 +19,8 @@ _RECORD_FIELDS = [field.name for field in fields(TrialRecord) if field.name != "
 
 # Those of every ask and tell are built once: building takes longer than running.
 _SESSION = sa.bindparam("session", type_=sa.Integer)
-_VERSION = sa.select(sessions.c.version).where(sessions.c.id == _SESSION).with_for_update()
+_VERSION = sa.select(sessions.c.version).where(sessions.c.id == _SESSION)
+_LOCKED_VERSION = _VERSION.with_for_update()
 _LEASES = sa.select(asks.c.leases).where(
     asks.c.session_id == _SESSION, asks.c.request_id == sa.bindparam("request")
 )
@@ -32,11 +33,18 @@ _SESSIONS = sa.select(sessions, revisions.c.study).join(
 )
 
 
+class NameTakenError(Exception):
+    """Another call created the session first. The transaction is spoilt."""
+
+
 class Queries:
-    def __init__(self, connection: sa.Connection) -> None:
+    def __init__(self, connection: sa.Connection, is_writing: bool) -> None:
         self._execute = connection.execute
+        self._version = _LOCKED_VERSION if is_writing else _VERSION
 
     def session_named(self, name: str) -> SessionRecord | None:
+        if not name.isprintable():  # no session has such a name, and PostgreSQL would refuse a NUL
+            return None
         row = self._execute(_SESSIONS.where(sessions.c.name == name)).first()
         return _session(row) if row else None
 
@@ -51,8 +59,8 @@ class Queries:
         return list(self._execute(sa.select(sessions.c.name).order_by(sessions.c.id.desc()).limit(limit)).scalars())
 
     def version(self, session_id: int) -> int | None:
-        """None if the session is gone."""
-        return self._execute(_VERSION, {"session": session_id}).scalar()
+        """None if the session is gone. A writer holds the session from here to its commit."""
+        return self._execute(self._version, {"session": session_id}).scalar()
 
     def revisions(self, session_id: int) -> list[tuple[Study, float]]:
         """Each study that the session has had, and since when; the first leads."""
@@ -70,29 +78,28 @@ class Queries:
     def create_session(self, study: Study, setup_digest: str, now: float) -> SessionRecord:
         record = SessionRecord(0, study, now, setup_digest)
         row = {"name": study.name, "created_at": now, **_session_row(record)}
-        record = replace(record, id=self._execute(sessions.insert().returning(sessions.c.id), row).scalar_one())
+        try:
+            record = replace(record, id=self._execute(sessions.insert().returning(sessions.c.id), row).scalar_one())
+        except sa.exc.IntegrityError:
+            raise NameTakenError from None
         self._add_revision(record, now)
         return record
 
     def delete_session(self, session_id: int) -> None:
         self._execute(sessions.delete().where(sessions.c.id == session_id))
 
-    def save(self, before: SessionRecord, change: Change, now: float) -> None:
+    def save(self, before: SessionRecord, change: Change) -> None:
         session = change.session
         self._execute(_UPDATE_SESSION, {"session": session.id, **_session_row(session)})
         if session.revision != before.revision:
-            self._add_revision(session, now)
-        inserted, updated = [], []
+            self._add_revision(session, change.now)
+        # Row by row: PostgreSQL cannot cut off a server that hangs in the middle of a batch.
         for trial_id, record in change.trials.items():
-            row = {"version": session.version, "session_id": session.id, **_trial_row(record)}
+            row = {"version": session.version, **_changing_columns(record)}
             if trial_id > before.progress.trials:
-                inserted.append(row)
+                self._execute(_INSERT_TRIAL, {**vars(record.trial), **row, "session_id": session.id})
             else:
-                updated.append({"session": row.pop("session_id"), "trial": row.pop("id"), **row})
-        if inserted:
-            self._execute(_INSERT_TRIAL, inserted)
-        if updated:
-            self._execute(_UPDATE_TRIAL, updated)
+                self._execute(_UPDATE_TRIAL, {**row, "session": session.id, "trial": trial_id})
         if change.request_id and change.handed_out:
             leases = [[record.trial.id, record.attempt] for record in change.handed_out]
             self._execute(
@@ -130,11 +137,11 @@ def _session(row: sa.Row[Any]) -> SessionRecord:
     return SessionRecord(**values)
 
 
-def _trial_row(record: TrialRecord) -> dict[str, Any]:
-    row = {name: getattr(record, name) for name in _RECORD_FIELDS} | vars(record.trial)
-    if record.trial.results is not None:
-        row["results"] = {corner: vars(result) for corner, result in record.trial.results.items()}
-    return row
+def _changing_columns(record: TrialRecord) -> dict[str, Any]:
+    trial = record.trial
+    results = None if trial.results is None else {corner: vars(each) for corner, each in trial.results.items()}
+    row = {name: getattr(record, name) for name in _RECORD_FIELDS}
+    return row | {"results": results, "simulated": trial.simulated}
 
 
 def _trial(row: sa.Row[Any]) -> TrialRecord:

@@ -2,15 +2,20 @@
 
 import sqlalchemy as sa
 
+# The prefix lets the store share a database with other programs, which may use Alembic too.
+VERSION_TABLE = "trimpot_format"
+
+# On PostgreSQL, sa.JSON is `json`, which keeps the text. `jsonb` would reorder keys, and refuse a NUL.
 metadata = sa.MetaData()
 
 
 def _session_key() -> sa.Column[int]:
-    return sa.Column("session_id", sa.Integer, sa.ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True)
+    session = sa.ForeignKey("trimpot_sessions.id", ondelete="CASCADE")
+    return sa.Column("session_id", sa.Integer, session, primary_key=True)
 
 
 sessions = sa.Table(
-    "sessions",
+    "trimpot_sessions",
     metadata,
     sa.Column("id", sa.Integer, primary_key=True),
     sa.Column("name", sa.Text, nullable=False, unique=True),
@@ -28,7 +33,7 @@ sessions = sa.Table(
 )
 
 revisions = sa.Table(
-    "revisions",
+    "trimpot_revisions",
     metadata,
     _session_key(),
     sa.Column("revision", sa.Integer, primary_key=True),
@@ -37,7 +42,7 @@ revisions = sa.Table(
 )
 
 trials = sa.Table(
-    "trials",
+    "trimpot_trials",
     metadata,
     _session_key(),
     sa.Column("id", sa.BigInteger, primary_key=True),
@@ -57,11 +62,11 @@ trials = sa.Table(
     sa.Column("leases_lost", sa.Integer, nullable=False),
     sa.Column("abandoned", sa.Boolean, nullable=False),
     sa.Column("finished_at", sa.Double),
-    sa.Index("trials_by_version", "session_id", "version"),
+    sa.Index("trimpot_trials_by_version", "session_id", "version"),
 )
 
 asks = sa.Table(
-    "asks",
+    "trimpot_asks",
     metadata,
     _session_key(),
     sa.Column("request_id", sa.Text, primary_key=True),

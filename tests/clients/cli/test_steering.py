@@ -66,5 +66,5 @@ def test_delete(served, session, client):
 
 
 def test_a_sized_netlist_never_replaces_a_study_or_a_store(served, session, grpc_server):
-    for path in ("study.toml", grpc_server.store.path):
+    for path in ("study.toml", grpc_server.store.name):
         assert "exists, and is no netlist" in served("best", "study.toml", "-o", path).err

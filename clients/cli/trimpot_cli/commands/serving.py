@@ -82,7 +82,7 @@ def serve(
         places = f"{'grpcs://' if tls else ''}{server.grpc_address}"
         if server.http_address:
             places += f" and {'https' if tls else 'http'}://{server.http_address}"
-        say(f"Serving {server.store.path} on {places}, {'with' if token or grants else 'without'} a token.")
+        say(f"Serving {server.store.name} on {places}, {'with' if token or grants else 'without'} a token.")
         while not stopping.wait(0.2):  # a signal that another thread receives wakes nobody
             pass
 

@@ -8,12 +8,13 @@ down_revision = None
 
 
 def _session_key() -> sa.Column[int]:
-    return sa.Column("session_id", sa.Integer, sa.ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True)
+    session = sa.ForeignKey("trimpot_sessions.id", ondelete="CASCADE")
+    return sa.Column("session_id", sa.Integer, session, primary_key=True)
 
 
 def upgrade() -> None:
     op.create_table(
-        "sessions",
+        "trimpot_sessions",
         sa.Column("id", sa.Integer, primary_key=True),
         sa.Column("name", sa.Text, nullable=False, unique=True),
         sa.Column("created_at", sa.Double, nullable=False),
@@ -28,14 +29,14 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_table(
-        "revisions",
+        "trimpot_revisions",
         _session_key(),
         sa.Column("revision", sa.Integer, primary_key=True),
         sa.Column("created_at", sa.Double, nullable=False),
         sa.Column("study", sa.JSON, nullable=False),
     )
     op.create_table(
-        "trials",
+        "trimpot_trials",
         _session_key(),
         sa.Column("id", sa.BigInteger, primary_key=True),
         sa.Column("version", sa.BigInteger, nullable=False),
@@ -54,10 +55,10 @@ def upgrade() -> None:
         sa.Column("leases_lost", sa.Integer, nullable=False),
         sa.Column("abandoned", sa.Boolean, nullable=False),
         sa.Column("finished_at", sa.Double),
-        sa.Index("trials_by_version", "session_id", "version"),
+        sa.Index("trimpot_trials_by_version", "session_id", "version"),
     )
     op.create_table(
-        "asks",
+        "trimpot_asks",
         _session_key(),
         sa.Column("request_id", sa.Text, primary_key=True),
         sa.Column("leases", sa.JSON, nullable=False),
