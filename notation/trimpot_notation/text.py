@@ -30,7 +30,7 @@ def read_text(path: Path, max_bytes: int, warn_of_guess: bool = True) -> str:
         text = decode(data)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    if warn_of_guess and _encoding(data) == "utf-8" and "\ufffd" in data.decode(errors="replace"):
+    if warn_of_guess and encoding_of(data) == "utf-8" and "\ufffd" in data.decode(errors="replace"):
         _log.warning(
             "trimpot: %s is not UTF-8, and was read as Windows-1252; if that is wrong, save it as UTF-8", path
         )
@@ -39,7 +39,7 @@ def read_text(path: Path, max_bytes: int, warn_of_guess: bool = True) -> str:
 
 def decode(data: bytes) -> str:
     """Reads UTF-8, -16 and -32, with or without a byte-order mark, and bytes that are not UTF-8 as Windows-1252."""
-    encoding = _encoding(data)
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding, "surrogateescape" if encoding.startswith("utf-8") else "strict")
     except UnicodeDecodeError:
@@ -52,7 +52,7 @@ def decode(data: bytes) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

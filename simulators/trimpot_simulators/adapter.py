@@ -40,6 +40,7 @@ class Setup:
     needs_sensitivities: bool = False
     bounded: Sequence[tuple[str, int]] = ()  # for each bound: its metric, and +1 for a max or -1 for a min
     choices: Mapping[str, Sequence[Value]] = field(default_factory=dict)  # of the variables that have them
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # of the other variables
 
     def listed_values(self) -> Iterator[tuple[str, str, Value]]:
         """The name, the study's field and the value, of every choice, corner's value and setting."""

@@ -13,12 +13,12 @@ from trimpot_notation.tables import suggest
 
 MAX_LENGTH = 500
 _MAX_DEPTH = 50
-_TOKEN = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[^\W\d_]*)|([A-Za-z_]\w*)|(\*\*|[-+*/^(),\s])|(.)")
+_TOKEN = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[^\W\d_]*)|([A-Za-z_][\w.]*)|(\*\*|[-+*/^(),\s])|(.)")
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv,
     ast.USub: operator.neg, ast.UAdd: operator.pos,
 }  # fmt: skip
-_FUNCTIONS: dict[str, Callable[..., float]] = {
+FUNCTIONS: dict[str, Callable[..., float]] = {
     "sqrt": math.sqrt, "abs": abs, "exp": math.exp, "ln": math.log, "log10": math.log10, "pow": math.pow,
     "min": min, "max": max, "floor": math.floor, "ceil": math.ceil, "int": math.trunc,
 }  # fmt: skip
@@ -38,7 +38,7 @@ class Expression:
         """In lower case, without those of functions."""
         words = [word.lower() for word in map("".join, _TOKEN.findall(self.text)) if word.strip()]
         pairs = zip(words, [*words[1:], ""], strict=True)
-        return [word for word, after in pairs if word.isidentifier() and after != "("]
+        return [word for word, after in pairs if word.partition(".")[0].isidentifier() and after != "("]
 
     def evaluate(self, lookup: Lookup) -> float:
         """`lookup` gets names in lower case. Raises ValueError unless the result is finite."""
@@ -59,10 +59,10 @@ def parse_expression(text: str, read_number: Callable[[str], float] = parse_numb
     for number, name, sign, other in _TOKEN.findall(text):
         if other:
             raise ValueError(f"{text!r} has {other!r}; use numbers, names, + - * / ^ and functions")
-        # The underscore keeps a name such as `lambda` from being a keyword.
-        word = f"_{name.lower()}" if name else sign.strip().replace("^", "**")
+        # The underscore keeps a name such as `lambda` from being a keyword, and a raised dot is a letter.
+        word = f"_{name.lower().replace('.', '·')}" if name else sign.strip().replace("^", "**")
         pieces.append(repr(read_number(number)) if number else word)
-    if computation := compile_words(pieces, _FUNCTIONS):
+    if computation := compile_words(pieces, FUNCTIONS):
         return Expression(text, computation)
     raise ValueError(f'{text!r} is not an expression; write it like "4m * 1u / sqrt(w * l)"')
 
@@ -82,7 +82,7 @@ def _compile(node: ast.expr, functions: Functions, depth: int) -> Computation:
         case ast.Constant(value=float(number)):
             return lambda lookup: number
         case ast.Name(id=name):
-            return lambda lookup: lookup(name[1:])
+            return lambda lookup: lookup(name[1:].replace("·", "."))
         case ast.BinOp(left, ast.Pow(), right):
             function, operands = functions["pow"], [left, right]
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:

@@ -7,6 +7,7 @@ from trimpot_simulators.adapter import Setup, SetupError, Simulator
 
 # By name, so that a study imports only its own adapter.
 KINDS = {
+    "ads": "trimpot_simulators.ads.simulator:Ads",
     "command": "trimpot_simulators.command.simulator:Command",
     "ngspice": "trimpot_simulators.ngspice.simulator:Ngspice",
     "pyspice": "trimpot_simulators.python.simulator:PySpiceFunction",

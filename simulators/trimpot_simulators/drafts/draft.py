@@ -6,6 +6,10 @@ from dataclasses import dataclass
 Item = bool | float | str | Sequence["Item"] | Mapping[str, "Item"]
 
 
+class Plain(float):
+    """Written without a prefix: 0.05 of a millimetre must not read "50m"."""
+
+
 @dataclass(frozen=True)
 class Entry:
     """One `name = value` line, in the study file's shape. Any of its texts may be the user's."""

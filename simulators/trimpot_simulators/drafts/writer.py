@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from trimpot_notation.numbers import format_number, parse_number
-from trimpot_simulators.drafts.draft import Draft, Entry, Item, Section
+from trimpot_simulators.drafts.draft import Draft, Entry, Item, Plain, Section
 
 _WIDTH = 110
 _BUDGET_PER_VARIABLE = 25
@@ -67,7 +67,7 @@ def _value(item: Item) -> str:
 def _number(value: float) -> str:
     """As an engineer writes it, to the 12 digits that a study keeps."""
     plain = f"{value:.12g}"
-    if isinstance(value, int) or not (1e-18 <= abs(value) < 0.1 or 1000 <= abs(value) < 1e15):
+    if isinstance(value, int | Plain) or not (1e-18 <= abs(value) < 0.1 or 1000 <= abs(value) < 1e15):
         return plain
     typed = format_number(value, digits=12)
     return f'"{typed}"' if parse_number(typed) == float(plain) else plain

@@ -6,7 +6,7 @@ from trimpot_simulators.waveforms.curves import Complex, Real
 
 
 def rollett_k(s11: Complex, s12: Complex, s21: Complex, s22: Complex) -> Real:
-    return _k_numerator(s11, s12, s21, s22) / (2 * np.abs(s12 * s21))
+    return np.asarray(_k_numerator(s11, s12, s21, s22) / (2 * np.abs(s12 * s21)))
 
 
 def stability_measure(s11: Complex, s12: Complex, s21: Complex, s22: Complex) -> Real:

@@ -1,14 +1,15 @@
 """Takes a measurement on whichever of a result file's plots holds its signals."""
 
 import re
-from collections.abc import Sequence
+import statistics
+from collections.abc import Callable, Sequence
 
 from trimpot_notation.tables import suggest
 from trimpot_simulators.readers.results import Plot
 from trimpot_simulators.waveforms.formulas import read_vector
 from trimpot_simulators.waveforms.measure import KINDS, Measure, Waveforms
 
-_OVER_STEPS = {"max": max, "min": min, "mean": lambda values: sum(values) / len(values)}
+_OVER_STEPS: dict[str, Callable[[list[float]], float]] = {"max": max, "min": min, "mean": statistics.fmean}
 _DETAILS = re.compile(r"\[[\d/]+\]|<[^<>]*>|\s\S+=.*")  # of "SP SP1[1] <amp.log> freq=(1 GHz->2 GHz)"
 _AXIS_OF = {"ac": "freq", "noise": "freq", "tran": "time"}
 

@@ -1,0 +1,1 @@
+"""Keysight ADS: edits the netlist, runs hpeesofsim, and reads what it leaves."""
