@@ -133,6 +133,11 @@ def test_measures(read, text, measures):
     assert known(read(text.rstrip()).measures) == measures
 
 
+@pytest.mark.parametrize("start", ["#", "# s parameters at 1 GHz", "BEGIN run", "\x1b[1;32mDone\x1b[0m"])
+def test_a_scripts_lines_are_not_taken_for_another_format(read, start):
+    assert read(f"{start}\n\x1b[1mgain = 3\n").measures == {"gain": 3}
+
+
 def test_stepped_measures_are_never_taken_for_single_ones(read):
     hspice, ltspice = read(files.HSPICE_SWEPT), read(files.LTSPICE_STEPPED)
     assert not hspice.measures
@@ -162,6 +167,11 @@ def test_touchstone_1_lists_a_two_port_by_column(read, name):
     (plot,) = read(files.TOUCHSTONE, name).plots
     assert list(plot.vectors) == ["frequency", "s(1,1)", "s(1,2)", "s(2,1)", "s(2,2)"]
     assert [values[1] for values in listed(plot).values()] == [2e8, 0.115, 0.0125, 2.15 + 1j, 0.225 + 2.125e-3j]
+
+
+def test_a_typed_touchstone_file_may_end_without_a_line_break(read, caplog):
+    assert list(read("# RI\n1 0.5 -4\n2 0.25 -8", "a.s1p").plots[0].vectors["s(1,1)"]) == [0.5 - 4j, 0.25 - 8j]
+    assert "check that its last number, -8, is whole" in caplog.text
 
 
 def test_touchstone_2_mirrors_a_half_matrix(read):
@@ -270,6 +280,9 @@ _ONE_VECTOR = "Transient", "real", ["time\ttime"]
         ("a.s1p", "# RI\n1 0,5 0\n", "line 2: '0,5' is not a number"),
         ("a.s1p", "! only a remark\n# RI\n", "no network data"),
         ("a.s1p", "# Z RI\n1 3 0\n2 3 0 0\n", "does not fit"),
+        ("a.s1p", "# RI\n1 0 0.000125\n2 0 1.234567", "cut short in its last number"),
+        ("a.s1p", "# RI\n" + "1 " * 500_001, "longer than the limit"),
+        ("a", "a\n" * 1_000_001, "longer than the limit"),
         ("a", "# RI\n1 0 0\n", "number of ports"),
         ("a.s999999p", "# RI\n1 0 0\n", "limit"),
         ("a.s999p", "# RI\n1 0 0\n", "cut short"),

@@ -39,7 +39,7 @@ class _Block:
 
 
 def is_mdif(text: str) -> bool:
-    return bool(_START.match(next(_lines(text), (0, ""))[1]))
+    return "%" in text and bool(_START.match(next(_lines(text), (0, ""))[1]))
 
 
 def read_mdif(text: str) -> Results:

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from trimpot_simulators.readers.results import Plot
 
+_MAX_LINE = 1_000_000
 _UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _ELEMENT = re.compile(r"([syz])\[\d+,\d+\]")
 
@@ -57,6 +58,8 @@ def content_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line that has more than a comment, with its number."""
     for number, line in enumerate(io.StringIO(text), 1):
         if content := line.partition("!")[0].strip():
+            if len(content) > _MAX_LINE:
+                raise ValueError(f"line {number} is longer than the limit of {_MAX_LINE:,} characters")
             yield number, content
 
 

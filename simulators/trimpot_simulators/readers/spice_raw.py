@@ -14,6 +14,7 @@ from trimpot_simulators.readers import ltspice_raw
 from trimpot_simulators.readers.results import Plot, check_size
 
 _MAX_HEADER_BYTES = 16_000_000
+_MAX_TEXT_NUMBERS = 5_000_000
 _STARTS = (b"Title:", b"Plotname:")  # Xyce gives only the first of its steps a title
 _START = re.compile(rb"\s*(?:Title|Plotname):")
 _NEXT_START = re.compile(rb"\n(?:Title|Plotname):")
@@ -47,9 +48,7 @@ def is_raw(data: bytes) -> bool:
 
 def read_raw(data: bytes) -> list[Plot]:
     """Raises ValueError for anything but a whole raw file."""
-    if not is_raw(data):
-        raise ValueError("this is not a SPICE raw file")
-    if not _START.match(data) or b"\n" not in data[:_MAX_HEADER_BYTES]:
+    if not (data.startswith(b"Title:") and b"\n" in data):
         data = _in_utf8(data)
     plots: list[Plot] = []
     position = vectors = 0
@@ -65,11 +64,13 @@ def read_raw(data: bytes) -> list[Plot]:
 
 def _in_utf8(data: bytes) -> bytes:
     """LTspice's header is UTF-16, even above binary data."""
+    if not is_raw(data):
+        raise ValueError("this is not a SPICE raw file")
     head, mark, values = data.partition("\nBinary:\n".encode("utf-16-le"))
     if mark:
         return (head + mark).decode("utf-16-le", "replace").lstrip("\ufeff").encode() + values
     try:
-        return decode(data).encode()
+        return decode(data).lstrip().encode()
     except ValueError:
         raise ValueError("the raw file is cut short, or its text is damaged") from None
 
@@ -162,6 +163,8 @@ def _read_text(data: bytes, start: int, header: _Header) -> tuple[list[NDArray[A
     count = rows * width
     if count > end - start:
         raise header.cut_short
+    if count > _MAX_TEXT_NUMBERS:
+        raise ValueError(f"the raw file is over the limit of {_MAX_TEXT_NUMBERS:,} numbers as text; make it binary")
     words = data[start:end].replace(b",", b" ").split(None, count)
     if len(words) > count:
         end -= len(words.pop())

@@ -22,7 +22,7 @@ from trimpot_simulators.readers.networks import (
 from trimpot_simulators.readers.results import Results, check_size
 
 _SUFFIX = re.compile(r"\.[syzgh](\d{1,9})p", re.IGNORECASE)
-_START = re.compile(r"\[version\]|#[ \t]*(?:$|(?:[kmgt]?hz|[syzgh]|ma|db|ri|r)(?:\s|$))", re.IGNORECASE)
+_START = re.compile(r"\[version\]|#(?:\s*+(?:[kmgt]?hz|[syzgh]|ma|db|ri|r|[(.\d]\S*+)(?!\S))*+$", re.IGNORECASE)
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
 _KEYWORDS = {
     "version", "number of ports", "two-port data order", "number of frequencies", "number of noise frequencies",
@@ -35,7 +35,7 @@ _TOOL_DECIMALS = 4  # people type fewer
 
 _log = logging.getLogger("trimpot")
 
-Line = tuple[int, list[str]]  # its number, and its words
+Line = tuple[int, str]  # with its number
 
 
 @dataclass
@@ -52,8 +52,9 @@ class _Parts:
 
 
 def is_touchstone(text: str, path: Path) -> bool:
-    _, first = next(content_lines(text), (0, ""))
-    return bool(_START.match(first) or _SUFFIX.fullmatch(path.suffix))
+    """A script's `#` remark is not taken for an option line."""
+    first, second, *_ = [*(line for _, line in itertools.islice(content_lines(text), 2)), "", ""]
+    return bool(_SUFFIX.fullmatch(path.suffix) or (_START.match(first) and "=" not in second))
 
 
 def read_touchstone(text: str, path: Path) -> Results:
@@ -72,11 +73,11 @@ def read_touchstone(text: str, path: Path) -> Results:
     if "number of frequencies" in parts.keywords and (count := parts.count("number of frequencies")) != len(points):
         cause = "is cut short" if len(points) < count else "is inconsistent"
         raise ValueError(f"the Touchstone file {cause}: it has {len(points)} frequencies, and should have {count}")
-    last_line = text.rpartition("\n")[2]
-    if parts.data[-1][0] > text.count("\n") and last_line.endswith(parts.data[-1][1][-1]):
-        _check_last_number(parts.data[-1][1][-1], points, path)
+    number, line = parts.data[-1]
+    if number > text.count("\n") and text.endswith(line) and points[-1].endswith(" ".join(line.split())):
+        _check_last_number(points, path)
     with converting():
-        network = Touchstone(as_file([*header, *map(" ".join, points)]))
+        network = Touchstone(as_file([*header, *points]))
         hertz = np.asarray(network.f) * parts.options.hertz
     modes = {"modes": "".join(network.port_modes)} if "mixed-mode order" in parts.keywords else {}
     return Results("Touchstone", plots=[network_plot(hertz, network.s, modes)])
@@ -97,7 +98,7 @@ def _split(text: str) -> _Parts:
         elif keyword in ("reference", "mixed-mode order"):
             parts.keywords[keyword] += line.lower().split()
         elif keyword not in ("noise data", "end"):
-            parts.data.append((number, line.split()))
+            parts.data.append((number, line))
     return parts
 
 
@@ -105,8 +106,8 @@ def _ports_of_first_version(data: Sequence[Line], path: Path) -> int:
     """The suffix gives them. Without it, a frequency starts on the only lines that do not hold pairs."""
     if (suffix := _SUFFIX.fullmatch(path.suffix)) and int(suffix[1]):
         return int(suffix[1])
-    rest = list(itertools.takewhile(lambda line: len(line[1]) % 2 == 0, data[1:]))
-    pairs = sum(len(words) for _, words in [data[0], *rest]) // 2
+    rest = list(itertools.takewhile(lambda line: len(line[1].split()) % 2 == 0, data[1:]))
+    pairs = sum(len(line.split()) for _, line in [data[0], *rest]) // 2
     if len(rest) + 1 == len(data) or not pairs or math.isqrt(pairs) ** 2 != pairs:
         raise ValueError("the Touchstone file does not show its number of ports; name it like amp.s2p")
     return math.isqrt(pairs)
@@ -154,47 +155,50 @@ def _check_modes(modes: Sequence[str], ports: int) -> None:
         raise ValueError(f"[Mixed-Mode Order] does not give each of {ports} ports one mode")
 
 
-def _points(data: Sequence[Line], width: int, ports: int, is_first_version: bool) -> list[list[str]]:
-    """The words of each frequency, without the noise data that may follow them."""
-    points: list[list[str]] = []
-    is_noise = False
-    for number, words in data:
+def _points(data: Sequence[Line], width: int, ports: int, is_first_version: bool) -> list[str]:
+    """The numbers of each frequency on one line, without the noise data that may follow them."""
+    points: list[str] = []
+    point: list[str] = []
+    frequency, is_noise = -math.inf, False
+    for number, line in data:
+        words = line.split()
         first = numbers(words, number)[0]
-        starts = not points or len(points[-1]) == width
-        if starts and points and is_first_version and ports == 2 and len(words) == _NOISE_WIDTH:
-            is_noise |= first <= float(points[-1][0])
+        if not point:
+            is_noise |= is_first_version and ports == 2 and len(words) == _NOISE_WIDTH and first <= frequency
+            frequency = first
         if is_noise:
             if len(words) != _NOISE_WIDTH:
                 raise ValueError(f"line {number}: noise data has {_NOISE_WIDTH} numbers a line, not {len(words)}")
             continue
-        if starts:
-            points.append([])
-        points[-1] += words
-        splits_pair = is_first_version and len(points[-1]) % 2 == 0 and number != data[-1][0]
-        if len(points[-1]) > width or splits_pair:
+        point += words
+        splits_pair = is_first_version and len(point) % 2 == 0 and number != data[-1][0]
+        if len(point) > width or splits_pair:
             raise ValueError(f"line {number} does not fit {ports} port(s), which have {width} numbers a frequency")
-    if len(points[-1]) < width:
-        cause = f"its last frequency has {len(points[-1])} of the {width} numbers of {ports} port(s)"
+        if len(point) == width:
+            points.append(" ".join(point))
+            point = []
+    if point:
+        cause = f"its last frequency has {len(point)} of the {width} numbers of {ports} port(s)"
         raise ValueError(f"the Touchstone file is cut short: {cause}")
     return points
 
 
-def _check_last_number(last: str, points: Sequence[Sequence[str]], path: Path) -> None:
-    """No line break follows it, as in many a typed file. A tool's number shows a cut by being the shortest."""
-    if last is not points[-1][-1]:
-        return
+def _check_last_number(points: Sequence[str], path: Path) -> None:
+    """Nothing follows it, as in many a typed file. A cut shows where it is shorter than the others of its kind."""
 
     def digits(word: str) -> tuple[int, int]:
         mantissa, _, exponent = word.lower().partition("e")
         return len(mantissa.partition(".")[2]), len(exponent)
 
-    peers = [digits(word) for word in [point[-1] for point in points[:-1]] or points[0][2:-1:2] or points[0][1:2]]
+    *others, last = [point.rpartition(" ")[2] for point in points]
+    others = others or points[0].split()[2:-1:2]
     decimals, exponent = digits(last)
-    least_decimals = min(each for each, _ in peers)
-    lacks_decimals = decimals < least_decimals >= _TOOL_DECIMALS
-    lacks_exponent = exponent < min(each for _, each in peers) or (
-        least_decimals >= _TOOL_DECIMALS and 0 < exponent < 3
+    least = [min(each) for each in zip(*map(digits, others), strict=True)] or [0, 0]
+    # A tool that writes 0.0125 and 1.25e-05 may have been cut just before an exponent, or in it.
+    is_long = decimals >= _TOOL_DECIMALS
+    is_mantissa = (
+        is_long and not exponent and 1 <= abs(float(last)) < 10 and others and abs(float(others[-1])) < 0.01
     )
-    if lacks_decimals or lacks_exponent:
+    if decimals < least[0] or exponent < least[1] or is_mantissa or (is_long and 0 < exponent < len("-05")):
         raise ValueError("the Touchstone file is cut short in its last number; if that is whole, add a line break")
     _log.warning("trimpot: %s ends without a line break; check that its last number, %.40s, is whole", path, last)
