@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from trimpot_simulators.adapter import ToolFaultError
-from trimpot_simulators.process_trees import end_trees
+from trimpot_simulators.process_trees import MARK, end_trees
 from trimpot_simulators.watchdog import watchdog
 
 OUTPUT = "output.log"
@@ -41,15 +41,20 @@ class ProcessTree:
     def __init__(self, command: Sequence[str], **options: Any) -> None:
         """Takes the options of `subprocess.Popen`, and raises `OSError`."""
         self._lock = threading.Lock()  # held to signal the tree, so that its id stays ours meanwhile
-        watchdog.prepare()
-        with STARTING:
-            self.process: subprocess.Popen[bytes] = subprocess.Popen(
-                command,
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-                **options,
-            )
-        watchdog.guard(self.process.pid)
+        self._mark = watchdog.expect()
+        options["env"] = {**(options.get("env") or os.environ), MARK: self._mark}
+        try:
+            with STARTING:
+                self.process: subprocess.Popen[bytes] = subprocess.Popen(
+                    command,
+                    start_new_session=True,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                    **options,
+                )
+        except (OSError, ValueError):
+            watchdog.release(self._mark)
+            raise
+        watchdog.guard(self._mark, str(self.process.pid))
 
     def wait(self) -> int:
         """The exit status. What the tool left running in the background ends with it."""
@@ -57,7 +62,7 @@ class ProcessTree:
         # A wait with a timeout polls, which would add milliseconds to every run.
         if sys.platform != "linux":
             status = self.process.wait()
-            watchdog.release(pid)
+            watchdog.release(self._mark)
             return status
         ended = None
         with contextlib.suppress(ChildProcessError):
@@ -70,7 +75,7 @@ class ProcessTree:
                     end_trees([pid])
                 with contextlib.suppress(ProcessLookupError, PermissionError):
                     os.killpg(pid, signal.SIGKILL)
-            watchdog.release(pid)
+            watchdog.release(self._mark)
             return self.process.wait()
 
     def end(self) -> None:

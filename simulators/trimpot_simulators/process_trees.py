@@ -12,6 +12,7 @@ import time
 from collections.abc import Collection, Iterable
 
 GRACE_SECONDS = 2.0
+MARK = "TRIMPOT_RUN"  # an environment variable, different for each tree
 _POLL_SECONDS = 0.005
 _MAX_KILL_ROUNDS = 20
 
@@ -80,12 +81,31 @@ def _has_group(leader: int) -> bool:
     return True
 
 
+def _marked_leaders(marks: Collection[bytes]) -> set[int]:
+    """For tools whose worker died while starting them. A mark shows only once the tool is loaded."""
+    found: dict[bytes, set[int]] = {}
+    deadline = time.monotonic() + GRACE_SECONDS
+    while len(found) < len(marks) and time.monotonic() < deadline:
+        for pid, (_, session, _) in _processes().items():
+            with contextlib.suppress(OSError), open(f"/proc/{pid}/environ", "rb") as file:  # noqa: PTH123
+                entries = file.read().split(b"\0")
+                for mark in (mark for mark in marks if MARK.encode() + b"=" + mark in entries):
+                    found.setdefault(mark, set()).add(session)
+        time.sleep(10 * _POLL_SECONDS)
+    return {session for sessions in found.values() for session in sessions}
+
+
 def _watch() -> None:
-    """Reads `+id` and `-id`. The input ends when the worker does, however it dies."""
-    leaders: set[int] = set()
+    """Reads `+ mark`, `+ mark id` and `- mark`. The input ends when the worker does, however it dies."""
+    trees: dict[bytes, list[bytes]] = {}
     for line in sys.stdin.buffer:
-        (leaders.add if line.startswith(b"+") else leaders.discard)(int(line[1:]))
-    end_trees(leaders)
+        sign, mark, *leader = line.split()
+        if sign == b"+":
+            trees[mark] = leader
+        else:
+            trees.pop(mark, None)
+    end_trees([int(leader[0]) for leader in trees.values() if leader])
+    end_trees(_marked_leaders([mark for mark, leader in trees.items() if not leader]))
 
 
 if __name__ == "__main__":

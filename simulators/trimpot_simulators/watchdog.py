@@ -16,26 +16,27 @@ _log = logging.getLogger("trimpot")
 class _Watchdog:
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._leaders: set[int] = set()
+        self._trees: dict[str, str] = {}  # by mark: the leader's id, once it is known
         self._process: subprocess.Popen[bytes] | None = None
         self._has_warned = False
 
-    def prepare(self) -> None:
-        """Call it before starting a tool, so that the tool is not unguarded while the watchdog starts."""
-        with self._lock:
-            self._tell("")
+    def expect(self) -> str:
+        """Call it before starting a tool. The mark in its environment gives it away until `guard` names it."""
+        mark = os.urandom(12).hex()
+        self.guard(mark, "")
+        return mark
 
-    def guard(self, leader: int) -> None:
+    def guard(self, mark: str, leader: str) -> None:
         """For a child in a session of its own."""
         with self._lock:
-            self._leaders.add(leader)
-            self._tell(f"+{leader}\n")
+            self._trees[mark] = leader
+            self._tell(f"+ {mark} {leader}\n")
 
-    def release(self, leader: int) -> None:
+    def release(self, mark: str) -> None:
         """Call it before reaping the child: until then, no other process can have its id."""
         with self._lock:
-            self._leaders.discard(leader)
-            self._tell(f"-{leader}\n")
+            self._trees.pop(mark, None)
+            self._tell(f"- {mark}\n")
 
     def _tell(self, line: str) -> None:
         if self._process and self._process.stdin:
@@ -63,7 +64,7 @@ class _Watchdog:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         if self._process.stdin:
-            self._process.stdin.write("".join(f"+{leader}\n" for leader in self._leaders).encode())
+            self._process.stdin.write("".join(f"+ {mark} {pid}\n" for mark, pid in self._trees.items()).encode())
 
     def _stop(self) -> None:
         process, self._process = self._process, None
@@ -73,7 +74,7 @@ class _Watchdog:
 
     def _leave_to_parent(self) -> None:
         """A fork that kept the pipe open would hide its parent's death."""
-        self._lock, self._leaders = threading.Lock(), set()
+        self._lock, self._trees = threading.Lock(), {}
         self._stop()
 
 

@@ -1,8 +1,11 @@
 """What every kind of simulator promises. tests/simulators/cases describes the circuit."""
 
 import math
+import pickle
 import shutil
 import statistics
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
@@ -14,6 +17,16 @@ from trimpot_simulators.adapter import Job, Setup, SetupError, ToolFaultError
 from trimpot_simulators.registry import KINDS, open_simulator
 
 VARIATIONS = {"top": {"param": "r", "sigma": "0.01 * r"}, "bottom": {"param": "load", "sigma": 20}}
+WORKER = """
+import pickle, sys
+from trimpot_simulators.registry import open_simulator
+
+kind, setup, job = pickle.load(sys.stdin.buffer)
+simulator = open_simulator(kind, setup)
+(setup.folder / "pid").unlink(missing_ok=True)
+(setup.folder / "opened").touch()
+simulator.simulate(job)
+"""
 
 
 def kinds(is_integration):
@@ -142,6 +155,18 @@ def test_close_ends_a_run_in_flight(opened, case, folder):
     wait_until(lambda: has_ended(pid))
     with pytest.raises(ToolFaultError):
         simulator.simulate(job())
+
+
+def test_the_tool_ends_when_its_worker_is_killed(kind, table, case, folder):
+    with subprocess.Popen([sys.executable, "-c", WORKER], stdin=subprocess.PIPE) as worker:
+        try:
+            pickle.dump((kind, setup_of(table, folder), job(**case.endless)), worker.stdin)
+            worker.stdin.flush()
+            wait_until((folder / "opened").exists)
+            pid = wait_for_pid(folder / "pid")
+        finally:
+            worker.kill()
+    wait_until(lambda: has_ended(pid))
 
 
 def test_threads_do_not_mix_their_runs(opened):

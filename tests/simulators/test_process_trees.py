@@ -37,7 +37,12 @@ if sys.argv[2] == "lost watchdog":
 if sys.argv[2] == "fork" and not os.fork():
     sys.stdin.read()
     os._exit(0)
-runner.run(["sh", "-c", sys.argv[1]], Path(), 100, lambda: Path("dog").write_text(str(watchdog._process.pid)))
+runner.run(["true"], Path(), 100)
+Path("dog").write_text(str(watchdog._process.pid))
+if sys.argv[2] == "while starting":
+    guard = watchdog.guard
+    watchdog.guard = lambda mark, leader: time.sleep(100) if leader else guard(mark, leader)
+runner.run(["sh", "-c", sys.argv[1]], Path(), 100)
 """
 
 
@@ -53,7 +58,7 @@ def bystander():
 
 
 @linux_only
-@pytest.mark.parametrize("twist", ["none", "whole group", "lost watchdog", "fork"])
+@pytest.mark.parametrize("twist", ["none", "whole group", "lost watchdog", "fork", "while starting"])
 def test_a_killed_worker_takes_its_tools_along(tmp_path, bystander, twist):
     command = [sys.executable, "-c", WORKER, TREE, twist]
     with subprocess.Popen(command, cwd=tmp_path, stdin=subprocess.PIPE, start_new_session=True) as worker:
@@ -68,7 +73,7 @@ def test_a_killed_worker_takes_its_tools_along(tmp_path, bystander, twist):
 
 def test_the_watchdog_spares_an_id_that_was_released(bystander):
     with subprocess.Popen(["sleep", "100"], start_new_session=True) as guarded:
-        lines = f"+{bystander.pid}\n+{guarded.pid}\n-{bystander.pid}\n"
+        lines = f"+ a\n+ a {bystander.pid}\n+ b {guarded.pid}\n- a\n"
         subprocess.run([sys.executable, "-I", "-S", process_trees.__file__], input=lines.encode(), check=True)
     assert guarded.returncode == -signal.SIGTERM
     assert bystander.poll() is None
