@@ -16,7 +16,7 @@ from trimpot_simulators.process import STARTING
 MAX_FILES = 2000
 MAX_COPIED_BYTES = 256_000_000
 LINKED_ABOVE_BYTES = 4_000_000
-_NEVER_LISTED = ("trimpot.db*", "trimpot-runs", "*.sized.*", "__pycache__", ".git")
+_OURS = ("trimpot.db*", "trimpot-runs", "*.sized.*", "__pycache__", ".git")
 # What tools read from the working folder without being told.
 _START_UP_FILES = (".spiceinit", "spice.rc", "hspice.ini")
 _COPIED_AT = 1_000_000_000  # the time of each copy, by which a run's writing to it shows
@@ -26,14 +26,16 @@ _COPIED_AT = 1_000_000_000  # the time of each copy, by which a run's writing to
 class Input:
     content: bytes | None  # None for one that is linked
     is_executable: bool = False
-    is_listed: bool = False  # and not merely found
+    is_listed: bool = False  # by its own name, and not merely found
 
 
 class Inputs:
     """Read once, so that an edit during a session does not mix two circuits. Methods raise ValueError."""
 
-    def __init__(self, folder: Path, outputs: Sequence[str]) -> None:
-        self._folder, self._outputs = folder, outputs
+    def __init__(self, folder: Path, runs: Path, outputs: Sequence[str]) -> None:
+        self._folder, self._runs, self._outputs = folder, runs, outputs
+        # A script may count on a folder for its outputs.
+        self._empty = {each for name in outputs if (each := (folder / name).parent).is_dir()}
         self.files: dict[Path, Input] = {}
         self.texts: dict[Path, str] = {}
         self.generated: set[Path] = set()  # written anew for each run
@@ -47,7 +49,7 @@ class Inputs:
             raise ValueError(f"{pattern!r} matches nothing in {self._folder}; mend the name")
         for match in matches:
             for path in self._walk(Path(os.path.normpath(self._folder / match))):
-                self.add(path, is_listed=True)
+                self._add_listed(path, is_named=path == self._folder / pattern)
 
     def add_mentioned(self, text: str, beside: Path) -> None:
         for path in mentioned(text, [*dict.fromkeys([beside, self._folder])]):
@@ -63,9 +65,13 @@ class Inputs:
         waiting = [(path, is_listed)]
         while waiting:
             path, is_listed = waiting.pop()
+            if self._is_taken(path) or self._is_output(path) or self._is_ours(path):
+                continue
             # A virtual environment works only as a whole.
-            path = next((each for each in path.parents[1:2] if (each / "pyvenv.cfg").is_file()), path)
-            if self._is_taken(path) or self._is_output(path):
+            if whole := [each for each in (path, *path.parents[:2]) if (each / "pyvenv.cfg").is_file()]:
+                path = whole[0]
+            elif path.is_dir():
+                self._empty.add(path)
                 continue
             self._read(path, is_listed)
             if text := self.texts.get(path):
@@ -86,15 +92,26 @@ class Inputs:
         return total.digest()
 
     def layout(self) -> "Layout":
-        # Links come last: no copy may be written through one.
+        # Nothing may be written through a link.
         links = {path for path, each in self.files.items() if each.content is None}
         files = {path: each for path, each in self.files.items() if links.isdisjoint(path.parents)}
         if below := [path for path in self.generated if not links.isdisjoint(path.parents)]:
             raise ValueError(f"{below[0].name} would be written into a linked folder, which runs share; move it")
-        parents = [self._folder, *(path.parent for path in (*files, *self.generated))]
+        empty = [path for path in self._empty if links.isdisjoint((path, *path.parents))]
+        parents = [self._folder, *empty, *(path.parent for path in (*files, *self.generated))]
         root = Path(os.path.commonpath(parents))
         folders = {each for path in parents for each in (path, *path.parents) if each.is_relative_to(root)}
         return Layout(root, self._folder, sorted(folders), files)
+
+    def _add_listed(self, path: Path, is_named: bool) -> None:
+        if path.is_dir():
+            self._read(path, is_listed=True)
+        elif is_named or not _is_study(path):
+            self.add(path, is_listed=is_named)
+
+    def _is_ours(self, path: Path) -> bool:
+        parts = Path(os.path.relpath(path, self._folder)).parts
+        return path == self._runs or any(fnmatch.fnmatch(part, each) for part in parts for each in _OURS)
 
     def _is_taken(self, path: Path) -> bool:
         return path in self.files or path in self.generated
@@ -105,7 +122,7 @@ class Inputs:
         return any(name == each or fnmatch.fnmatch(name, each) for each in outputs)
 
     def _walk(self, path: Path) -> Iterator[Path]:
-        if any(fnmatch.fnmatch(part, each) for part in _parts_below(path, self._folder) for each in _NEVER_LISTED):
+        if self._is_ours(path):
             return
         is_whole = path.is_symlink() or (path / "pyvenv.cfg").is_file()
         if path.is_dir() and (path == self._folder or not is_whole):
@@ -187,8 +204,9 @@ def as_runnable(content: bytes, path: Path) -> bytes:
     return content.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
 
 
-def _parts_below(path: Path, folder: Path) -> tuple[str, ...]:
-    return Path(os.path.relpath(path, folder)).parts
+def _is_study(path: Path) -> bool:
+    """Its budget may change without changing a result."""
+    return path.suffix == ".toml" and b"[simulator]" in path.read_bytes()
 
 
 def _link(original: Path, link: Path) -> None:

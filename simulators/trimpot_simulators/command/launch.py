@@ -40,7 +40,7 @@ class Launch:
         for name, field, _ in setup.listed_values():
             self._fields.setdefault(name, field)
         self._fields |= {name: f"simulator.variations: {name}" for name in offsets}
-        self.inputs = Inputs(self.folder, [each for each in table.results if each != PRINTED])
+        self.inputs = Inputs(self.folder, setup.runs.resolve(), [each for each in table.results if each != PRINTED])
         with blame("simulator.command"):
             self._arguments = parse_arguments(table.command, self._fields)
         with blame("simulator.environment"):
@@ -124,6 +124,9 @@ class Launch:
         text = self.inputs.texts.get(path)
         if os.name != "nt" and text is not None and not text.startswith("#!"):
             raise ValueError(f'{name} has no #! line; add one, or name its interpreter, like "sh {name}"')
+        interpreter = re.match(r"#! *(/\S+)", text or "")
+        if os.name != "nt" and interpreter and not shutil.which(interpreter[1]):
+            raise ValueError(f"{name} asks for {interpreter[1]}, which is not installed; mend its #! line")
         if text is None and not os.access(path, os.X_OK):
             raise ValueError(f"{name} is not executable; run chmod +x on it, or name its interpreter")
         return path

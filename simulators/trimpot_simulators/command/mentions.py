@@ -40,15 +40,18 @@ _COMMENT = re.compile(r"^[ \t]*(?:#(?! *include)|\* |//).*", re.MULTILINE)
 
 
 def mentioned(text: str, folders: Sequence[Path]) -> Iterator[Path]:
-    """Those that exist in one of `folders`. Naming `models/` names the sources in it."""
+    """Those in one of `folders`, and the folders on the way. Naming `models/` names the sources in it."""
     text = _VARIABLE_FOLDER.sub(" ./", _COMMENT.sub("", text))
     words = {*_WORD.findall(text), *("".join(each).strip() for each in _QUOTED.findall(text))}
     written = {os.path.normpath("".join(each)) for each in _WRITTEN.findall(text)}
     for word in sorted(words | set(_modules(text))):
         name = word.replace("\\", "/")
         is_like_a_file = "/" in name or os.path.splitext(name)[1].lower() in _SOURCES  # noqa: PTH122
-        if is_like_a_file and not os.path.isabs(name) and os.path.normpath(name) not in written:  # noqa: PTH117
-            for folder in folders:
+        for folder in folders if is_like_a_file and not os.path.isabs(name) else ():  # noqa: PTH117
+            above = name.rpartition("/")[0]
+            if above.strip("./") and os.path.isdir(folder / above):  # noqa: PTH112
+                yield Path(os.path.normpath(folder / above))
+            if os.path.normpath(name) not in written:
                 yield from _sources_at(folder, name)
 
 

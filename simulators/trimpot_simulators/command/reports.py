@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import re
@@ -9,6 +10,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trimpot_notation.numbers import parse_number
 from trimpot_simulators.readers.results import Plot
@@ -46,16 +48,16 @@ def read_printed(text: str, wanted: Collection[str]) -> Report:
     if not _lower(wanted).isdisjoint(_lower(values)):
         return Report(values)
     try:
-        table = read_table("\n".join(line for line in text.split("\n") if re.search("[,;\t]", line)), wanted)
+        table = read_table(_last_table(text, _lower(wanted)), wanted)
     except ValueError:
         return Report(values)
-    return Report(values | table.values if _lower(wanted) & _lower(table.values) else values, table.plots)
+    return Report(values | table.values, table.plots)
 
 
 def read_json(text: str) -> Report:
     """Raises ValueError."""
     try:
-        data = json.loads(text)
+        data = json.loads(text, parse_int=float)
     except json.JSONDecodeError as error:
         raise ValueError(f"it is cut short or is not JSON: {error.msg.lower()}, line {error.lineno}") from None
     except RecursionError:
@@ -139,6 +141,15 @@ def _flatten(data: Mapping[str, object], prefix: str = "", depth: int = 0) -> Re
     return values
 
 
+def _last_table(text: str, wanted: set[str]) -> str:
+    """Of the blocks of lines with equally many cells, the last that names a metric, or else the longest."""
+    lines = text.split("\n")
+    groups = itertools.groupby(lines, lambda line: sum(map(line.count, ";\t")) or line.count(","))
+    blocks = ["\n".join(block) for delimiters, block in groups if delimiters]
+    named = (block for block in reversed(blocks) if any(name in block.lower() for name in wanted))
+    return next(named, None) or max(blocks, key=len, default="")
+
+
 def _rows(text: str) -> list[list[str]]:
     lines = [line for line in text.split("\n") if line.strip(' \t,;"') and not re.match("#|sep=", line)]
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines[-2:]]
@@ -165,23 +176,25 @@ def _is_value(cell: str) -> bool:
 
 
 def _by_row(rows: Sequence[Sequence[str]]) -> Reported:
-    """A third cell counts as the unit where it is one."""
+    """A third column holds units if it is headed so. Otherwise a single letter is not one: P may be a pass."""
+    has_units = any(len(row) > 2 and row[2].lower() in ("unit", "units") for row in rows)
     values: Reported = {}
     for row in (row for row in rows[-MAX_NAMES:] if len(row) > 1):
         name, unit = _split_unit(row[0])
         if len(row) > 2 and row[2] and _is_value(row[2]):
             values[name] = "its row has several values; report one"
         else:
-            is_unit = len(row) > 2 and not isinstance(to_value(f"1{row[2]}"), str)
-            values[name] = to_value(f"{row[1]} {row[2] if is_unit else unit}")
+            third = "".join(row[2:3])
+            is_unit = has_units or (len(third) > 1 and not isinstance(to_value(f"1 {third}"), str))
+            values[name] = to_value(f"{row[1]} {third if is_unit else unit}")
     return values
 
 
-def _column(rows: Sequence[Sequence[str]], index: int, unit: str) -> np.ndarray:
+def _column(rows: Sequence[Sequence[str]], index: int, unit: str) -> NDArray[np.float64]:
     scale = to_value(f"1 {unit}")
     cells = [row[index] for row in rows]
     try:
         numbers = np.array(cells, dtype=float)
     except ValueError:
         numbers = np.array([math.nan if isinstance(each, str) else each for each in map(to_value, cells)])
-    return numbers * (math.nan if isinstance(scale, str) else scale)
+    return np.asarray(numbers * (math.nan if isinstance(scale, str) else scale))

@@ -128,7 +128,7 @@ class Command:
         ]
         words = {word.strip(".") for line in complaints for word in re.findall(r"[\w.+-]+", line)}
         for path in sorted(self._launch.folder.iterdir()) if words else ():
-            is_named = path.name in words or any(f"{path.name}" in line for line in complaints if " " in path.name)
+            is_named = path.name in words or any(path.name in line for line in complaints if " " in path.name)
             is_result = any(Path(path.name).match(each) for each in self._table.results)
             if is_named and not is_result and path != self._setup.runs and not (working / path.name).exists():
                 return f"; if {path.name} is an input, add it to simulator.files"
@@ -137,7 +137,7 @@ class Command:
     def _warn_of_outputs(self, top: Path) -> None:
         for path in set(self._launch.layout.overwritten(top)) - self._warned_of:
             self._warned_of.add(path)
-            mend = "delete it if an earlier run left it, or else add it to simulator.files"
+            mend = "delete it if an earlier run left it, or else name it in simulator.files"
             _log.warning("trimpot: each run gets a copy of %s, which the command then writes; %s", path, mend)
 
 

@@ -31,14 +31,14 @@ def _without_nul(text: str) -> str:
 
 
 def _relative(text: str) -> str:
-    if PurePath(text).anchor or text.startswith("~") or not PurePath(text).name:
+    if PurePath(text).anchor or text.startswith("~") or not text:
         raise ValueError(f"{text!r:.80} must be a name or a relative path, since each run has a folder of its own")
     return text
 
 
 def _inside(text: str) -> str:
-    if ".." in PurePath(text).parts:
-        raise ValueError(f"{text!r:.80} must lie in the run's own folder; drop the '..'")
+    if ".." in PurePath(text).parts or not PurePath(text).name:
+        raise ValueError(f"{text!r:.80} must lie in the run's own folder; give the name of a file there")
     return text
 
 
