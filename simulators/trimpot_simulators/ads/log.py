@@ -6,6 +6,7 @@ from dataclasses import dataclass
 _MAX_MESSAGE = 300
 # A message runs on over indented lines. Progress dots may come before it.
 _ERROR = re.compile(r"Error detected by \w+ ?(.*)((?:\n[ \t]+\S.*){0,4})")
+_WARNING = re.compile(r"Warning detected by .*(?:\n[ \t].*)*+")
 _LICENCE = re.compile(
     r"appropriate license|not licensed|do not have a license|Flex(?:LM|Net)(?: licensing)? error"
     r"|licensed number of users|no licenses? (?:is |are )?available"
@@ -41,8 +42,8 @@ def read_trouble(log: str) -> Trouble | None:
 
 
 def licence_message(log: str) -> str:
-    """Only of use after a failure: a good run may have been refused one licence and got another."""
-    line = next(filter(_LICENCE.search, log.split("\n")), "")
+    """A mere warning does not count: the run may have been refused one licence and got another."""
+    line = next(filter(_LICENCE.search, _WARNING.sub("", log).split("\n")), "")
     return _one_line(line).removesuffix(" This").strip(". ")
 
 

@@ -22,6 +22,7 @@ _SEARCHES = (
 )  # fmt: skip
 _MAX_NESTING = 20
 _NAME = re.compile(r'"[^"]*"|(?<![\w.])([A-Za-z_]\w*)')
+_MENTION = re.compile(r"(?<![\w.])[A-Za-z_]\w*+(?!\s*+=[^=])")
 _CALL = re.compile(r"\w\(")
 _BRACKETS = re.compile(r"\([^()]*\)")
 _SUM = re.compile(r"(?<!\d[eE])(?<=.)[-+]")  # in `f0+5 MHz`, the unit is not f0's
@@ -55,6 +56,7 @@ class Netlist:
         self.sources = Sources(path)
         self.statements = [statement for source in self.sources for statement in source.statements]
         self._cells = {each.name for each in self.statements if each.kind == "define"}
+        self.find = functools.cache(self._find)  # every run asks again
         self.sites: dict[str, list[Site]] = {}  # several where `#ifdef` chooses
         for site in self._all_sites():
             others = self.sites.setdefault(site.name, [])
@@ -77,7 +79,7 @@ class Netlist:
         matches = (_EQUATION.fullmatch(part) for line in lines for part in line.split(";"))
         return {match[1]: " ".join(match[2].split()) for match in matches if match}
 
-    def find(self, name: str) -> list[Site]:
+    def _find(self, name: str) -> list[Site]:
         """Raises ValueError with the mend."""
         if sites := self.sites.get(name) or self._through_instance(name):
             return sites
@@ -126,16 +128,22 @@ class Netlist:
     def why_idle(self, site: Site) -> str:
         """Why a new value would change nothing, if we can tell."""
         key, scope = site.setting.key, site.statement.scope
-        sweeps = [each.name for each in self.statements if each.get("SweepVar") == site.name]
-        if sweeps:
-            return f"{sweeps[0]} sweeps it, so its own value does not count"
+        if site.name in self._sweeps:
+            return f"{self._sweeps[site.name]} sweeps it, so its own value does not count"
         if site.statement.kind == "parameters":
             instances = [each for each in self.statements if each.is_instance and each.kind == scope]
             if instances and all(each.get(key) for each in instances):
                 return f"every instance of {scope} sets its own; vary {instances[0].name}.{key}"
-        mention = re.compile(rf"(?<![\w.]){re.escape(key)}\b(?!\s*=[^=])")
-        is_unused = site.is_variable and not any(mention.search(each.code) for each in self.statements)
-        return "nothing in the netlist uses it" if is_unused and not self.sources.unread else ""
+        is_unused = site.is_variable and not self.sources.unread and key not in self._mentions
+        return "nothing in the netlist uses it" if is_unused else ""
+
+    @functools.cached_property
+    def _sweeps(self) -> dict[str, str]:
+        return {swept: each.name for each in self.statements if (swept := each.get("SweepVar"))}
+
+    @functools.cached_property
+    def _mentions(self) -> set[str]:
+        return {name for each in self.statements for name in _MENTION.findall(each.code)}
 
     def _all_sites(self) -> Iterator[Site]:
         for source in self.sources:

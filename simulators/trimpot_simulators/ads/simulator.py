@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import itertools
 import os
 import sys
 from collections import defaultdict
@@ -105,7 +106,7 @@ class Ads:
         design = {site.name: value for key, value in values.items() for site in netlist.find(key)}
 
         def lookup(lowered: str) -> float:
-            candidates = [variation.param, *values, *netlist.sites]
+            candidates = itertools.chain([variation.param], values, netlist.sites)
             site = netlist.find(next((each for each in candidates if each.lower() == lowered), lowered))[-1]
             if site.name in design:
                 return float(design[site.name])

@@ -12,7 +12,7 @@ _STRING = rf'"(?:[^"\\\r\n]++|\\"(?=\S)|\\{_BREAK}?)*+"?'
 _CONTINUATION = rf"\\[ \t]*+(?:;[^\r\n]*+)?{_BREAK}"
 _STATEMENT = re.compile(rf'(?:[^"\\;\r\n]++|{_STRING}|{_CONTINUATION}|\\)++|;[^\r\n]*+')
 _EQUATIONS = re.compile(rf"[ \t]*+aele\b(?:[^\\\r\n]++|{_CONTINUATION}|\\)*+")
-_STRING_OR_BLANK = re.compile(rf"({_STRING})|{_CONTINUATION}|[\ufeff\x1a]")
+_STRING_OR_BLANK = re.compile(rf"({_STRING})|{_CONTINUATION}|[\ufeff\x1a\xa0]")
 _INSTANCE = re.compile(r'\s*+("[^"]*+"|[\w.]++)\s*+:\s*+("[^"]*+"|[^\s"=]++(?!=))?')
 _KEYWORD = re.compile(r"\s*+(#\s*+\w+|[A-Za-z]\w*+(?!\s*+=))(?:\s++(\"[^\"]*+\"|[^\s(=]++(?!\s*+=)))?")
 _PIECE = re.compile(

@@ -33,7 +33,7 @@ def read_dsdump(text: str) -> Results:
         raise ValueError("this is not the output of dsdump, which starts with a vectorset")
     # A last number without a line end may have lost digits.
     if not text.rstrip(" \t").endswith(("\n", ")")) or text.rstrip().endswith("#"):
-        raise ValueError(f"{_CUT_SHORT} in its last line")
+        raise ValueError(f"{_CUT_SHORT} in its last line; if it is whole, end that line")
     check_size(text.count("* Number of points:"), 0)
     _, *parts = _VECTORSET.split(text)
     if not parts:

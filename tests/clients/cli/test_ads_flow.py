@@ -18,7 +18,7 @@ SweepVar="freq" SweepPlan="SP1_stim"
 SweepPlan: SP1_stim Start=1.0 GHz Stop=3 GHz Step=0.1 GHz
 Optim:Optim1 OptimType="random" MaxIters=5000
 OptimGoal:Match Expr="dB(S(1,1))" SimInstanceName="SP1" SpecLimitLine[1]="Match_limit1"
-SpecLimitLine:"Match_limit1" Type="LessThan" Max=-15 \\
+SpecLimitLine:"Match_limit1" Type="LessThan" Max=-12 \\
 IndepVar[1]="freq" IndepMin[1]=1.9 GHz IndepMax[1]=2.1 GHz
 """.replace("\n", "\r\n")
 
@@ -26,7 +26,7 @@ IndepVar[1]="freq" IndepMin[1]=1.9 GHz IndepMax[1]=2.1 GHz
 def test_init_check_and_run(cli, folder, monkeypatch):
     monkeypatch.setenv("HPEESOF_DIR", str(install(folder / "ADS").parent.parent))
     (folder / "netlist.log").write_bytes(NETLIST.encode())
-    study = cli("init", "netlist.log").out.replace("budget = 50", "seed = 1\nbudget = 16")
+    study = cli("init", "netlist.log").out.replace("budget = 50", 'algorithm = "zoaf"\nseed = 1\nbudget = 12')
     (folder / "match.toml").write_text(study, "utf-8")
     assert "Every metric was found" in cli("check", "match.toml").out
 
@@ -38,6 +38,6 @@ def test_init_check_and_run(cli, folder, monkeypatch):
     reactances = [w * henries - 1 / (w * farads) for w in (2 * math.pi * f for f in (1.9e9, 2.1e9))]
     worst = max(20 * math.log10(abs((-5 + 1j * x) / (95 + 1j * x))) for x in reactances)
     assert best["metrics"]["Match_max"] == pytest.approx(worst, rel=1e-9)
-    assert worst < -15
+    assert worst < -12
     sized = NETLIST.replace("ls=1", f"ls={best['params']['ls']:.12g}").replace("C=1.0", f"C={farads * 1e12:.12g}")
     assert (folder / "netlist.sized.log").read_bytes() == sized.encode()

@@ -47,6 +47,7 @@ def goal(expression, line):
         ),
         ("120 pF opt{ 100 pF to 0.1 pF }", ("100 fF", "100 pF", True, "100 pF"), "outside its range"),
         ("2 nH opt{ discrete 1 nH to 4 nH by 0.5 nH }", ("1 nH", "4 nH", "500 pH", "2 nH"), "is 2 nH"),
+        ("2\xa0nH opt{ 1\xa0nH to 4 nH }", ("1 nH", "4 nH", "2 nH"), ""),
         ("2 nH opt{ 1 to 4 }", ("1 nH", "4 nH", "2 nH"), ""),
         ("2 nH opt{ 1e-9 to 4e-9 }", ("1 nH", "4 nH", "2 nH"), ""),
         ("2 MOhm opt{ +/- 10 % }", ("1.8 MOhm", "2.2 MOhm", "2 MOhm"), ""),

@@ -106,6 +106,7 @@ ERROR = "Error detected by hpeesofsim during"
         ("libx.so: cannot open shared object file\n", 127, "did not start: exit status 127, after 'libx", ""),
         ("", 0, "did not start", ""),
         (f"In /licenses\n....{ERROR} HB analysis `H'.\n    No convergence.\n\nx\n", 0, "", "`H': No convergence."),
+        (f"Warning detected by x\n  FlexLM error\n{ERROR} DC analysis.\n  Singular.\n", 1, "", "Singular"),
         (f"{BANNER}Simulation finished with errors.\n", 0, "", "finished with errors"),
         (f"{BANNER}Simulation finished.\n", 0, "", "wrote no raw file"),
         (f"{BANNER}out of range\n", 3, "", "exit status 3, after 'out of range'"),
