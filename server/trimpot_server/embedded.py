@@ -1,4 +1,4 @@
-"""The child process behind `trimpot.embedded`: python -m trimpot_server.embedded DB.
+"""The child process behind `trimpot.embedded`: python -m trimpot_server.embedded DB [HTTP_ADDRESS].
 
 It answers with one line of JSON, and stops at the first line or the end of its input: it never outlives its parent.
 """
@@ -7,25 +7,39 @@ import contextlib
 import json
 import os
 import secrets
+import socket
 import sys
+from pathlib import Path
 
+from trimpot_server.access import Grant, Role
+from trimpot_server.addresses import Address
 from trimpot_server.errors import StartupError
 from trimpot_server.server import Server
+from trimpot_server.store.location import shown
 
 
 def main() -> None:
-    token = secrets.token_urlsafe()  # keeps the machine's other users out
+    db, http = sys.argv[1], next(iter(sys.argv[2:]), None)
+    # Tokens keep the machine's other users out. The one in the link is printed, so it can only read.
+    token, viewers_token = secrets.token_urlsafe(), secrets.token_urlsafe(16)
+    grants = {viewers_token: Grant("link", Role.READ_ONLY)}
+    options = "--db", shown(db) if "://" in db else str(Path(db).expanduser().absolute())
     try:
-        server = Server(sys.argv[1], "127.0.0.1:0", token=token)
+        server = Server(db, "127.0.0.1:0", http, token, grants=grants, command_options=options)
     except StartupError as error:
         print(json.dumps({"error": str(error)}))
         return
     with server, contextlib.suppress(BrokenPipeError):
-        greeting = json.dumps({"address": str(server.grpc_address), "token": token})
+        link = server.http_address and f"http://{_reachable(server.http_address)}/#token={viewers_token}"
+        greeting = json.dumps({"address": str(server.grpc_address), "token": token, "link": link})
         os.write(sys.stdout.fileno(), f"{greeting}\n".encode())  # unbuffered: the parent may be gone already
         # Nobody reads the pipe from here on, and a solver that printed into it would block when it is full.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.stdin.readline()
+
+
+def _reachable(address: Address) -> Address:
+    return Address(socket.gethostname(), address.port) if address.host in ("0.0.0.0", "::") else address
 
 
 if __name__ == "__main__":

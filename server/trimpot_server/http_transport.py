@@ -25,7 +25,13 @@ from trimpot_server.wire.bodies import CONTENT_TYPES, read_body, write_body
 
 class HttpTransport:
     def __init__(
-        self, service: Service, guard: Guard, address: Address, tls: Tls | None, threads: Executor
+        self,
+        service: Service,
+        guard: Guard,
+        address: Address,
+        tls: Tls | None,
+        threads: Executor,
+        pages: list[Route],
     ) -> None:
         self._service, self._guard, self._threads = service, guard, threads
         context = tls.context() if tls else None
@@ -36,6 +42,7 @@ class HttpTransport:
                 Route(f"/{SERVICE_NAME}/{{method}}", self._call, methods=["POST"]),
                 Route("/health", _health),
                 Route("/metrics", self._metrics),
+                *pages,
             ],
             exception_handlers={HTTPException: _no_route},
         )

@@ -33,10 +33,12 @@ class Server:
         allow_no_token: bool = False,
         grants: Mapping[str, Grant] | None = None,
         tls: Tls | None = None,
+        command_options: tuple[str, ...] | None = None,
     ) -> None:
-        """`token` is an admin's, and `grants` are those of other tokens."""
+        """`token` is an admin's, and `grants` are those of other tokens. `command_options` are `Dashboard`'s."""
         # Where a worker's token is also in the server's environment, it must not become an admin's.
-        guard = Guard({token: Grant("admin"), **(grants or {})} if token else grants or {}, tls is not None)
+        grants = {token: Grant("admin"), **(grants or {})} if token else grants or {}
+        guard = Guard(grants, tls is not None)
         knows_its_callers = guard.has_tokens or (tls and tls.client_ca)
         grpc_address, http_address = Address.parse(grpc), Address.parse(http) if http else None
         for address in filter(None, (grpc_address, http_address)):
@@ -51,12 +53,16 @@ class Server:
             self.store = Store(db)
             parts.callback(self.store.close)
             threads = parts.enter_context(ThreadPoolExecutor(THREADS, thread_name_prefix="call"))
-            service = Service(Sessions(self.store))
+            sessions = Sessions(self.store)
+            service = Service(sessions)
             self.http_address = None
             if http_address:
-                from trimpot_server.http_transport import HttpTransport  # an embedded server starts sooner without
+                # An embedded server starts sooner without these.
+                from trimpot_server.dashboard.routes import Dashboard
+                from trimpot_server.http_transport import HttpTransport
 
-                http_transport = HttpTransport(service, guard, http_address, tls, threads)
+                pages = Dashboard(sessions, guard, grants, command_options).routes
+                http_transport = HttpTransport(service, guard, http_address, tls, threads, pages)
                 parts.callback(http_transport.stop, _GRACE_SECONDS)
                 self.http_address = http_transport.address
             grpc_transport = GrpcTransport(service, guard, grpc_address, tls, threads)

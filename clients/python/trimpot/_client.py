@@ -87,10 +87,15 @@ def connect(
 
 def embedded(db: PathLike = "trimpot.db") -> Client:
     """A client with a private server on the store `db`, which stops when the client closes or this process ends."""
+    return embedded_with_pages(db, None)[0]
+
+
+def embedded_with_pages(db: PathLike, http: str | None) -> tuple[Client, str | None]:
+    """For the command. With an address to serve the dashboard on, it also gives the link to that."""
     # In a process and session of its own, it neither shares the caller's GIL nor hears its Ctrl-C.
     # -P keeps the user's own modules in the working folder from shadowing ours.
     child = subprocess.Popen(
-        [sys.executable, "-P", "-m", "trimpot_server.embedded", os.fspath(db)],
+        [sys.executable, "-P", "-m", "trimpot_server.embedded", os.fspath(db), *([http] if http else [])],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         start_new_session=True,
@@ -106,4 +111,5 @@ def embedded(db: PathLike = "trimpot.db") -> Client:
     if "error" in greeting:
         stop()
         raise Error(greeting["error"], "failed_precondition")
-    return Client(Connection(greeting["address"], Credentials(greeting["token"]), _EMBEDDED_PATIENCE_SECONDS), stop)
+    connection = Connection(greeting["address"], Credentials(greeting["token"]), _EMBEDDED_PATIENCE_SECONDS)
+    return Client(connection, stop), greeting["link"]

@@ -19,8 +19,8 @@ _FAILURE_LENGTH = 2000  # a longer one is cut, not refused: the result matters m
 def report_from_wire(request: pb.TellRequest | pb.NewTrial) -> Report:
     single = None
     if request.metrics or request.sensitivities:
-        single = _result(pb.CornerResult(metrics=request.metrics, sensitivities=request.sensitivities), "")
-    corners = {name: _result(result, f"corners.{name}.") for name, result in request.corners.items()}
+        single = result_from_wire(pb.CornerResult(metrics=request.metrics, sensitivities=request.sensitivities), "")
+    corners = {name: result_from_wire(result, f"corners.{name}.") for name, result in request.corners.items()}
     return Report(single, corners, request.failure[:_FAILURE_LENGTH], values_from_wire(request.params, "params"))
 
 
@@ -34,7 +34,7 @@ def result_to_wire(result: CornerResult, with_sensitivities: bool) -> pb.CornerR
     )
 
 
-def _result(result: pb.CornerResult, prefix: str) -> CornerResult:
+def result_from_wire(result: pb.CornerResult, prefix: str) -> CornerResult:
     if result.runs < 0:
         raise ValueError(f"{prefix}runs: must not be negative")
     metrics = _numbers(result.metrics, f"{prefix}metrics", MAX_METRICS)

@@ -1,0 +1,100 @@
+"""While nothing is feasible: which specs no design has met together, and what giving up one would take."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import numpy as np
+
+from trimpot_notation.numbers import format_number
+from trimpot_optimizers.study import Spec
+from trimpot_server.dashboard.run import Designs, Mask, Run
+
+_LISTED = 5
+_ENOUGH_DESIGNS = 10
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The best value for one spec, among the designs that meet some others."""
+
+    spec: Spec
+    value: float
+    trial_id: int
+
+    @property
+    def bound_met(self) -> str:
+        """A short bound that the value meets, as it can be typed."""
+        rounding = ROUND_FLOOR if self.spec.kind == "min" else ROUND_CEILING
+        return format_number(float(Context(4, rounding).create_decimal(repr(self.value))))
+
+
+@dataclass(frozen=True)
+class Conflicts:
+    designs: int  # that this is drawn from
+    fidelity: str
+    is_partial: bool  # some of them have run only some corners
+    # No design meets all of a set, and some do without any one member. Each member comes with its reach then.
+    sets: list[list[Reach]]
+    ways_out: list[Reach]  # of the designs that miss one spec alone; the least miss first
+
+
+def conflicts(run: Run) -> Conflicts | None:
+    """None if there is nothing to go by, or if a design meets the spec as far as it has been simulated."""
+    evidence = _evidence(run)
+    if evidence is None or run.standing.best:
+        return None
+    fidelity, among = evidence
+    designs = run.designs(fidelity)
+    met = designs.margins[among] >= 0
+    if met.all(axis=1).any():
+        return None
+    # A design that misses a bound has no yield either, which would only hide the cause.
+    plain = met[:, : len(run.study.bounds)]
+    found = itertools.islice(_sets(met if plain.all(axis=1).any() else plain), _LISTED)
+    sets = [list(reaches(designs, among, columns)) for columns in found]
+    last = run.designs()
+    ways_out = list(reaches(last, last.is_complete & last.is_measured, range(len(run.bounds))))
+    ways_out.sort(key=lambda way: way.spec.excess(way.value) / (abs(way.spec.bound) or abs(way.value)))
+    is_partial = not designs.is_complete[among].all()
+    return Conflicts(int(among.sum()), run.study.fidelities[fidelity].name, is_partial, sets, ways_out[:_LISTED])
+
+
+def reaches(designs: Designs, among: Mask, columns: Sequence[int]) -> Iterator[Reach]:
+    """For each of these bounds, its best value where the other ones are met."""
+    met = designs.margins[:, columns] >= 0
+    misses = (~met).sum(axis=1)
+    for column, is_met in zip(columns, met.T, strict=True):
+        rows = np.flatnonzero(among & (misses + is_met == 1))
+        if len(rows):
+            row = rows[designs.margins[rows, column].argmax()]
+            value = float(designs.constraints[row, column])
+            yield Reach(designs.bounds[column], value, int(designs.trial_ids[row]))
+
+
+def _evidence(run: Run) -> tuple[int, Mask] | None:
+    """The truest designs of which there are enough, or else the most."""
+    candidates = []
+    for fidelity in reversed(range(len(run.study.fidelities))):
+        designs = run.designs(fidelity)
+        decided = designs.is_measured & (designs.is_complete | ~designs.meets_so_far)
+        candidates += [(fidelity, decided & designs.is_complete), (fidelity, decided)]
+    fidelity, among = max(candidates, key=lambda each: min(int(each[1].sum()), _ENOUGH_DESIGNS))
+    return (fidelity, among) if among.any() else None
+
+
+def _sets(met: Mask) -> Iterator[Sequence[int]]:
+    """Sets of columns that no row meets and that have no such subset: all of one or two, or else a larger one."""
+    together = met.T.astype(float) @ met.astype(float) > 0
+    is_reached = together.diagonal()
+    singles = np.argwhere(~is_reached).tolist()
+    pairs = np.argwhere(np.triu(~together & np.outer(is_reached, is_reached))).tolist()
+    yield from singles + pairs
+    if not singles and not pairs:
+        columns = np.argsort(-met.sum(axis=0), kind="stable").tolist()  # the easiest are dropped first
+        for column in list(columns):
+            rest = [other for other in columns if other != column]
+            if not met[:, rest].all(axis=1).any():
+                columns = rest
+        yield sorted(columns)

@@ -1,0 +1,209 @@
+"""One design beside its spec: its values, and each metric at each corner."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from scipy.special import ndtr
+
+from trimpot_optimizers.assessment import Assessment, WorstCase
+from trimpot_optimizers.space import Choice, Value, Variable
+from trimpot_optimizers.study import YIELD, Fidelity, Study
+from trimpot_optimizers.trial import CornerResult, Trial
+from trimpot_optimizers.yields import yield_sigmas
+from trimpot_server.dashboard.limits import end_of
+from trimpot_server.dashboard.run import Run
+from trimpot_server.dashboard.wording import Commands, Wording
+
+_OTHER_METRICS = 40
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    value: str
+    low: str  # for a choice, all of them
+    high: str = ""
+    position: float | None = None  # in the range, from 0 to 1
+    remark: str = ""
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    is_missed: bool = False
+    is_limiting: bool = False
+    is_run: bool = True
+
+
+@dataclass(frozen=True)
+class Line:
+    metric: str
+    cells: list[Cell]  # by corner
+    wanted: str = ""
+    worst: str = ""
+    corner: str = ""
+    is_missed: bool = False
+    margin: str = ""
+    relative_margin: str = ""
+    sigmas: str = ""  # the least margin of any corner, in standard deviations
+
+
+@dataclass(frozen=True)
+class Design:
+    trial: Trial
+    fidelity: Fidelity
+    assessment: Assessment
+    is_final: bool  # it has run all the corners of the last fidelity
+    is_in_range: bool
+    settings: list[Setting]
+    lines: list[Line]
+    refinements: dict[str, str]  # commands, by what they improve
+
+    @property
+    def missed(self) -> list[WorstCase]:
+        return [case for case in self.assessment.goals + self.assessment.bounds if not case.met]
+
+    @property
+    def failures(self) -> dict[str, list[str]]:
+        """The corners, by message."""
+        corners: dict[str, list[str]] = {}
+        for corner, result in self.assessment.results.items():
+            if result.failure:
+                corners.setdefault(result.failure, []).append(corner)
+        return corners
+
+
+def design_of(run: Run, trial: Trial, commands: Commands) -> Design:
+    """With all that is known of the design, from any trial whose results its fidelity shares."""
+    study = run.study
+    level = max(
+        run.sharing_results(trial.fidelity), key=lambda each: (len(run.history.results(trial.params, each)), each)
+    )
+    fidelity = study.fidelities[level]
+    assessment = run.history.assessment(replace(trial, fidelity=level, results={}))
+    is_in_range = study.space.contains(trial.params)
+    cases = assessment.goals + assessment.bounds
+    can_refine = is_in_range and not any(math.isnan(case.value) for case in cases)
+    return Design(
+        trial,
+        fidelity,
+        assessment,
+        level == study.last_fidelity and len(assessment.results) == len(fidelity.corners),
+        is_in_range,
+        [_setting(Wording(study), variable, trial.design[variable.name]) for variable in study.variables],
+        _Table(study, fidelity.corners, assessment.results).lines(cases),
+        _refinements(run, trial, assessment, commands) if can_refine else {},
+    )
+
+
+def _setting(wording: Wording, variable: Variable, value: Value) -> Setting:
+    name, shown = variable.name, wording.variable(variable.name, value)
+    remark = "" if variable.contains(value) else "out of range"
+    if isinstance(variable, Choice):
+        choices = ", ".join(wording.variable(name, each) for each in variable.choices)
+        return Setting(name, shown, choices, remark=remark)
+    if variable.size == 1:
+        return Setting(name, shown, "fixed", remark=remark)
+    end = end_of(variable, value)
+    low, high = wording.variable(name, variable.min), wording.variable(name, variable.max)
+    return Setting(name, shown, low, high, variable.encode(value), remark or (end and f"at {end}"))
+
+
+def _refinements(run: Run, trial: Trial, assessment: Assessment, commands: Commands) -> dict[str, str]:
+    start, objectives = ("--trial", str(trial.id)), [goal.metric for goal in run.study.goals]
+    lines = (
+        {"all objectives" if objectives[1:] else objectives[0]: commands.line("refine", *start)}
+        if objectives
+        else {}
+    )
+    if objectives:
+        singly = objectives if objectives[1:] else []
+    else:  # only a metric with one bound has a better way; the tightest leads
+        bounded = [spec.metric for spec in run.bounds]
+        cases = sorted(
+            assessment.bounds, key=lambda each: -each.spec.excess(each.value) / (abs(each.spec.bound) or 1)
+        )
+        singly = [case.spec.metric for case in cases if bounded.count(case.spec.metric) == 1]
+    return lines | {name: commands.line("refine", *start, "--improve", name) for name in singly}
+
+
+@dataclass(frozen=True)
+class _Table:
+    study: Study
+    corners: tuple[str, ...]
+    results: Mapping[str, CornerResult]
+
+    def lines(self, cases: tuple[WorstCase, ...]) -> list[Line]:
+        by_way: dict[tuple[str, int], Line] = {}  # an objective and a bound on its bad side share their worst case
+        for case in cases:
+            line, goal = self._spec_line(case), by_way.get((case.spec.metric, case.spec.sign))
+            by_way[case.spec.metric, case.spec.sign] = (
+                replace(line, wanted=f"{goal.wanted}, {line.wanted}") if goal else line
+            )
+        lines = list(by_way.values())
+        names = dict.fromkeys(name for result in self.results.values() for name in result.metrics)
+        if self.study.min_yield is None and self.study.bounds and YIELD not in names:
+            lines += self._unasked_yield()
+        specified = {line.metric for line in lines}
+        for name in [name for name in names if name not in specified][:_OTHER_METRICS]:
+            cells = self._cells(name, self._values(name))
+            lines.append(Line(name, cells, worst=cells[0].text if len(cells) == 1 else ""))
+        return lines
+
+    def _spec_line(self, case: WorstCase) -> Line:
+        wording, spec = Wording(self.study), case.spec
+        values = self._yields() if wording.is_yield(spec.metric) else self._values(spec.metric)
+        is_alike = len(values) > 1 and len(set(values.values())) == 1
+        cells = [
+            replace(
+                cell,
+                is_missed=cell.is_run and not WorstCase(spec, values[corner], corner).met,
+                is_limiting=corner == case.corner and not is_alike,
+            )
+            for corner, cell in zip(self.corners, self._cells(spec.metric, values), strict=True)
+        ]
+        worst = cells[self.corners.index(case.corner)].text
+        line = Line(
+            spec.metric, cells, wording.wanted(spec), worst, "all alike" if is_alike else case.corner, not case.met
+        )
+        if spec.kind not in ("min", "max") or math.isnan(case.value):
+            return line
+        excess = spec.excess(case.value)
+        sign = "−" if excess > 0 else "+"
+        share = wording.share(spec.metric, excess, spec.bound)
+        sigmas = min(yield_sigmas([spec], result) for result in self.results.values())
+        return replace(
+            line,
+            margin=sign + wording.difference(spec.metric, excess),
+            relative_margin=share,
+            sigmas="" if math.isnan(sigmas) else "> 9 σ" if sigmas > 9 else f"{sigmas:.1f} σ".replace("-", "−"),
+        )
+
+    def _unasked_yield(self) -> list[Line]:
+        """Results that came with sensitivities have a yield, although the spec asks for none."""
+        yields = self._yields()
+        if any(map(math.isnan, yields.values())):
+            return []
+        chance, corner = Wording(self.study).chance, min(yields, key=yields.__getitem__)
+        cells = [
+            Cell(chance(yields[each]), is_limiting=each == corner) if each in yields else Cell("–", is_run=False)
+            for each in self.corners
+        ]
+        return [Line(YIELD, cells, worst=chance(yields[corner]), corner=corner)]
+
+    def _yields(self) -> dict[str, float]:
+        return {name: float(ndtr(yield_sigmas(self.study.bounds, each))) for name, each in self.results.items()}
+
+    def _values(self, metric: str) -> dict[str, float]:
+        told = {name: None if each.failure else each.metrics.get(metric) for name, each in self.results.items()}
+        return {name: math.nan if value is None else value for name, value in told.items()}
+
+    def _cells(self, metric: str, values: Mapping[str, float]) -> list[Cell]:
+        wording = Wording(self.study)
+        return [
+            Cell("failed" if self.results[corner].failure else wording.metric(metric, values[corner]))
+            if corner in values
+            else Cell("–", is_run=False)
+            for corner in self.corners
+        ]

@@ -1,0 +1,167 @@
+"""Which variables matter to which metric: total-effect indices of a model that has passed a test."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trimpot_optimizers import gp
+from trimpot_optimizers.space import Array, Range, Space
+from trimpot_optimizers.study import Study
+from trimpot_optimizers.trial import CornerResult
+from trimpot_server.dashboard.run import Rows, Run
+
+_MAX_METRICS = 24
+_MAX_DESIGNS = 200
+_SPARE_DESIGNS = 12  # beyond two for each variable
+_LEAST_DISTANCE = 0.02  # of the designs' extent: nearer ones repeat each other, and would flatter the test
+_TESTED_EVERY = 4
+_LEAST_FIT = 0.5
+_DRAWS = 400
+_MONOTONE = 0.9  # of an effect must go one way, for it to have a direction
+
+_Model = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The results of one corner, which other threads leave alone."""
+
+    study: Study
+    fidelity: str
+    corner: str
+    results: Sequence[tuple[Array, CornerResult]]
+    centre: Array | None  # the best or closest design
+
+
+@dataclass(frozen=True)
+class Effect:
+    share: float  # of the sum of all variables' total effects
+    direction: int  # 1 if the metric rises with the variable, -1 if it falls, and 0 if both or unordered
+
+
+@dataclass(frozen=True)
+class Influence:
+    metric: str
+    designs: int  # measured, and distinct
+    fit: float | None = None  # R² on designs that the model had not seen
+    effects: dict[str, Effect] | None = None  # by variable; None when nothing can be said
+    is_constant: bool = False
+    is_nearby: bool = False  # only the designs about the best one could be modelled
+
+
+def sample_of(run: Run) -> Sample:
+    """The corner with the most results; those of the last fidelity count double."""
+    study, groups = run.study, run.study.result_groups
+    first = groups[-1], study.fidelities[-1].corners[0]
+    weights = {key: len(results) * (1 + (key[0] == groups[-1])) for key, results in run.samples.items()}
+    group, corner = max(weights, key=weights.__getitem__, default=first)
+    chosen, results = run.standing.chosen, list(run.samples.get((group, corner), ()))
+    return Sample(
+        study, study.fidelities[group].name, corner, results, study.space.encode(chosen.design) if chosen else None
+    )
+
+
+def designs_needed(space: Space) -> int:
+    free = sum(variable.size > 1 for variable in space.variables)
+    return min(2 * free + _SPARE_DESIGNS, _MAX_DESIGNS)
+
+
+def influences(sample: Sample) -> list[Influence]:
+    study = sample.study
+    space = Space([variable for variable in study.variables if variable.size > 1])
+    sound = [(x, result.metrics) for x, result in sample.results if not result.failure]
+    if not sound or not space.dimension:
+        return [Influence(metric, 0) for metric in study.metrics[:_MAX_METRICS]]
+    axes = [study.variables.index(variable) for variable in space.variables]
+    x = _as_designers_think(space, np.array([x for x, _ in sound])[:, axes])
+    features = space.features(x)
+    scopes = [_spread_out(features)]
+    if sample.centre is not None:
+        # Far from the good designs a circuit leaves its operating region, and may follow no one model.
+        centre = space.features(_as_designers_think(space, sample.centre[None, axes]))
+        distances = np.linalg.norm(features - centre, axis=1)
+        near = np.flatnonzero(distances <= np.median(distances[scopes[0]]))
+        scopes.append(near[_spread_out(features[near])])
+    found = []
+    for metric in study.metrics[:_MAX_METRICS]:
+        tries = (
+            _influence(metric, space, x[rows], np.array([sound[row][1].get(metric) for row in rows], dtype=float))
+            for rows in scopes
+        )
+        whole = next(tries)
+        nearby = next(tries, whole) if whole.fit is not None and not whole.effects else whole
+        found.append(replace(nearby, is_nearby=True) if nearby.effects and not whole.effects else whole)
+    return found
+
+
+def _as_designers_think(space: Space, x: Array) -> Array:
+    """A range of a decade or more goes on a log scale, as `auto` searches it."""
+    for axis, each in enumerate(space.variables):
+        if isinstance(each, Range) and not each.log and 0 < 10 * each.min <= each.max:
+            ratio = each.max / each.min
+            x[:, axis] = np.log1p(x[:, axis] * (ratio - 1)) / np.log(ratio)
+    return x
+
+
+def _spread_out(points: Array) -> Rows:
+    """Each row is the furthest from those before it. Otherwise the crowd about the optimum would be all."""
+    lengths = (points**2).sum(axis=1)
+    squares = np.full(len(points), np.inf)
+    rows, least = [0], 0.0
+    while len(rows) < _MAX_DESIGNS:
+        np.minimum(squares, lengths + lengths[rows[-1]] - 2 * points @ points[rows[-1]], out=squares)
+        least = least or max(float(squares.max()) * _LEAST_DISTANCE**2, 1e-12)
+        if squares.max() <= least:
+            break
+        rows.append(int(squares.argmax()))
+    return np.array(rows)
+
+
+def _influence(metric: str, space: Space, x: Array, y: Array) -> Influence:
+    x, y = x[~np.isnan(y)], y[~np.isnan(y)]
+    if len(y) < designs_needed(space):
+        return Influence(metric, len(y))
+    if y.min() == y.max():
+        return Influence(metric, len(y), is_constant=True)
+    y = np.log(y) if 0 < y.min() < y.max() / 30 else y / np.abs(y).max()
+    model, fit = _tested_model(space.features(x), gp.Taming.of(y)(y))
+    if model is None:
+        return Influence(metric, len(y), fit)
+    return Influence(metric, len(y), fit, _effects(space, x, lambda points: model(space.features(points))))
+
+
+def _tested_model(features: Array, y: Array) -> tuple[_Model | None, float]:
+    """A model of all rows, if one of most rows predicts the rest; and the R² of that."""
+    low, extent = features.min(axis=0), float(np.ptp(features, axis=0).max())
+    process, points = gp.Process(gp.Matern52(len(low)), learns_noise=True), (features - low) / extent
+    tested = np.arange(len(y)) % _TESTED_EVERY == _TESTED_EVERY - 1
+    hyper = gp.fit(process, points[~tested], y[~tested], iterations=30)
+    errors = y[tested] - gp.condition(process, hyper, points[~tested], y[~tested]).mean(points[tested])
+    spread = float(y[tested].var())
+    fit = max(1 - float(np.mean(errors**2)) / spread, 0.0) if spread else 0.0
+    if fit < _LEAST_FIT:
+        return None, fit
+    posterior = gp.condition(process, gp.fit(process, points, y, start=hyper, iterations=10), points, y)
+    return lambda at: posterior.mean((at - low) / extent), fit
+
+
+def _effects(space: Space, x: Array, model: _Model) -> dict[str, Effect]:
+    """Jansen's estimator: how far the metric moves when one variable takes another design's value."""
+    rng = np.random.default_rng(0)
+    base = x[np.arange(_DRAWS) % len(x)]
+    at_base, sizes, directions = model(base), [], []
+    for axis, variable in enumerate(space.variables):
+        moved = base.copy()
+        moved[:, axis] = rng.permutation(base[:, axis])
+        change = model(moved) - at_base
+        sizes.append(float(change @ change))
+        # Long moves would leap over a peak, so the direction is that of short ones.
+        way = moved[:, axis] - base[:, axis]
+        slopes = (model(base + (moved - base) / 10) - at_base) * np.sign(way)
+        has_direction = abs(slopes.sum()) >= (2 * _MONOTONE - 1) * np.abs(slopes).sum()
+        directions.append(int(np.sign(slopes.sum())) if has_direction and isinstance(variable, Range) else 0)
+    return {
+        variable.name: Effect(size / (sum(sizes) or 1), direction)
+        for variable, size, direction in zip(space.variables, sizes, directions, strict=True)
+    }

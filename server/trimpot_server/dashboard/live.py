@@ -1,0 +1,154 @@
+"""Keeps the pages' parts up with the sessions, at little cost to the workers."""
+
+import functools
+import threading
+import time
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from markupsafe import Markup
+
+from trimpot_optimizers.trial import Trial
+from trimpot_server.access import Grant
+from trimpot_server.dashboard import pages, parts
+from trimpot_server.dashboard.activity import Activity
+from trimpot_server.dashboard.influence import sample_of
+from trimpot_server.dashboard.run import Run
+from trimpot_server.dashboard.wording import Commands
+from trimpot_server.mirror import Mirror, SessionGoneError
+from trimpot_server.records import TrialRecord
+from trimpot_server.sessions import NoSuchSessionError, Sessions
+from trimpot_server.wire.views import session_to_wire
+
+# Dear work rests this many times as long as it took, so a watched session takes a bounded share of a core.
+_REST = 10
+_CHEAP_SECONDS = 0.1
+_LATEST_VERSIONS = 4
+_REFIT_GROWTH = 1.1  # while a session runs, its models wait for this many times the results
+
+
+class Live:
+    def __init__(self, sessions: Sessions) -> None:
+        self._sessions = sessions
+        self._watches: weakref.WeakKeyDictionary[Mirror, _Watch] = weakref.WeakKeyDictionary()
+        self._lock = threading.Lock()
+        self._latest_changes = functools.lru_cache(maxsize=1024)(self._read_latest_changes)
+
+    def listing(self, grant: Grant) -> dict[str, Markup]:
+        """The newest first."""
+        activities, now = [], self._sessions.store.now()
+        for record in self._sessions.records(grant.covers):
+            with suppress(NoSuchSessionError, SessionGoneError):
+                session = session_to_wire(record)
+                key = record.study.name, record.id, record.version, record.progress.open
+                open_trials, latest = ([], []) if session.done else self._latest_changes(*key)
+                activities.append(Activity(session, open_trials, latest, now))
+        return {"sessions": pages.render("sessions", activities=activities[::-1])}
+
+    def session(self, commands: Commands, trial_id: int | None) -> dict[str, Markup]:
+        """All parts but the influence, which takes longer."""
+        mirror, watch = self._watch(commands.session)
+        return watch.parts(mirror, commands, trial_id)
+
+    def influence(self, name: str) -> dict[str, Markup]:
+        mirror, watch = self._watch(name)
+        return {"influence": watch.influence(mirror)}
+
+    def _read_latest_changes(
+        self, name: str, session_id: int, version: int, open_count: int
+    ) -> tuple[list[TrialRecord], list[TrialRecord]]:
+        """The open trials, and some that have just finished. Most often this needs no mirror."""
+        with self._sessions.store.reading() as queries:
+            changed = queries.trials_since(session_id, version - _LATEST_VERSIONS)
+        open_trials = [record for record in changed if record.trial.is_open]
+        if len(open_trials) < open_count:
+            with self._reading(name) as mirror:
+                open_trials = mirror.open_trials()
+        return open_trials, [record for record in changed if not record.trial.is_open][-_LATEST_VERSIONS:]
+
+    def _watch(self, name: str) -> tuple[Mirror, "_Watch"]:
+        with self._reading(name) as mirror, self._lock:
+            if mirror not in self._watches:
+                self._watches[mirror] = _Watch(mirror)
+            return mirror, self._watches[mirror]
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[Mirror]:
+        try:
+            with (mirror := self._sessions.load(name).mirror).reading():
+                pass
+        except SessionGoneError:  # a new session may have taken the name
+            self._sessions.unload(name)
+            mirror = self._sessions.load(name).mirror
+        with mirror.looking():
+            yield mirror
+
+
+class _Pace:
+    def __init__(self) -> None:
+        self._rested_at = 0.0
+
+    @property
+    def is_rested(self) -> bool:
+        return time.monotonic() >= self._rested_at
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        started = time.thread_time()
+        yield
+        if (seconds := time.thread_time() - started) > _CHEAP_SECONDS:
+            self._rested_at = time.monotonic() + _REST * seconds
+
+
+class _Watch:
+    """One session. It holds the mirror's lock only to copy what is new, and works on its own `Run`."""
+
+    def __init__(self, mirror: Mirror) -> None:
+        self._lock, self._fitting = threading.Lock(), threading.Lock()
+        self._results_pace, self._influence_pace = _Pace(), _Pace()
+        self._log: list[Trial] = mirror.log
+        self._replayed = 0
+        self._run = Run(mirror.session.study)
+        self._results = functools.lru_cache(maxsize=4)(parts.of_results)
+        self._design = functools.lru_cache(maxsize=16)(parts.design)
+        self._influence, self._fitted_log, self._fitted_count = Markup(), list[Trial](), 0
+
+    def parts(self, mirror: Mirror, commands: Commands, trial_id: int | None) -> dict[str, Markup]:
+        with self._lock:
+            activity = self._catch_up(mirror)
+            with self._results_pace.working():
+                shown = self._results(self._run, commands) | {"design": self._design(self._run, trial_id, commands)}
+            return shown | parts.of_activity(activity, self._run)
+
+    def influence(self, mirror: Mirror) -> Markup:
+        with self._fitting:
+            with self._lock:
+                is_done = self._catch_up(mirror).session.done
+                log, count = self._log, len(self._run.history.trials)
+                has_grown = count > self._fitted_count * (1 if is_done else _REFIT_GROWTH)
+                if log is self._fitted_log and not (has_grown and (is_done or self._influence_pace.is_rested)):
+                    return self._influence
+                sample = sample_of(self._run)
+            with self._influence_pace.working():
+                self._influence, self._fitted_log, self._fitted_count = parts.influence(sample), log, count
+            return self._influence
+
+    def _catch_up(self, mirror: Mirror) -> Activity:
+        with mirror.looking():
+            session, open_trials, log = mirror.session, mirror.open_trials(), mirror.log
+            is_rewritten = log is not self._log
+            is_due = is_rewritten or self._results_pace.is_rested or bool(session.done_reason)
+            start = 0 if is_rewritten else self._replayed
+            news = log[start:] if is_due else []
+            records = [mirror.trials[trial.id] for trial in news if not trial.is_open]
+        if is_rewritten:
+            self._log, self._run = log, Run(session.study)
+        self._replayed = start + len(news)
+        if is_rewritten or records:
+            self._results.cache_clear()
+            self._design.cache_clear()
+        for record in records:
+            self._run.record(record)
+            time.sleep(0)  # lets go of the interpreter, or each step of a tell would wait 5 ms for it
+        return Activity(session_to_wire(session), open_trials, list(self._run.latest), mirror.store.now())

@@ -1,0 +1,71 @@
+"""A session's page as one file, from the protocol's messages."""
+
+import math
+import re
+import time
+from collections.abc import Iterable
+
+from markupsafe import Markup
+
+from trimpot_optimizers.study import Study
+from trimpot_optimizers.trial import Trial
+from trimpot_proto import optimizer_pb2 as pb
+from trimpot_server.dashboard import pages, parts
+from trimpot_server.dashboard.activity import Activity
+from trimpot_server.dashboard.charts import choosable
+from trimpot_server.dashboard.influence import sample_of
+from trimpot_server.dashboard.run import Run
+from trimpot_server.dashboard.wording import Commands
+from trimpot_server.records import TrialRecord
+from trimpot_server.wire.results import result_from_wire
+from trimpot_server.wire.studies import study_from_wire, values_from_wire
+
+
+def report(session: pb.Session, trials: Iterable[pb.Trial], options: tuple[str, ...]) -> str:
+    """`options` are those with which the page's commands reach the session."""
+    study = study_from_wire(session.study)
+    records = [_record(trial, study) for trial in trials]
+    run, commands = Run(study), Commands(study.name, options)
+    for record in sorted((each for each in records if each.finished_at), key=lambda each: each.finished_at or 0):
+        run.record(record)
+    activity = Activity(session, [record for record in records if record.trial.is_open], run.latest, time.time())
+    shown = parts.of_activity(activity, run) | parts.of_results(run, commands)
+    shown |= {"design": parts.design(run, None, commands), "influence": parts.influence(sample_of(run))}
+    linked = re.findall(r'data-trial="(\d+)"', "".join(shown.values()))
+    return pages.page(
+        "session",
+        name=study.name,
+        parts=shown,
+        is_live=False,
+        written=activity.now,
+        designs={
+            trial_id: parts.design(run, trial_id, commands)
+            for trial_id in sorted({*choosable(run), *map(int, linked)})
+        },
+        policy=pages.policy(is_live=False),
+        plotly=Markup(pages.plotly_path().read_text("utf-8")),
+        plotly_style_ids=pages.plotly_style_ids(),
+    )
+
+
+def _record(message: pb.Trial, study: Study) -> TrialRecord:
+    corners, outcome = tuple(corner.name for corner in message.corners), message.outcome
+    is_finished = message.HasField("outcome")
+    trial = Trial(
+        message.id,
+        values_from_wire(message.params, "params"),
+        [fidelity.name for fidelity in study.fidelities].index(message.fidelity),
+        corners,
+        message.cost,
+        message.origin,
+        {name: result_from_wire(outcome.corners[name], "") for name in corners} if is_finished else None,
+        values_from_wire(outcome.simulated_params, "params") or None,
+    )
+    return TrialRecord(
+        trial,
+        message.create_time.ToMilliseconds() / 1000,
+        message.attempt,
+        message.worker,
+        lease_until=math.inf if message.state == pb.TRIAL_STATE_RUNNING else None,
+        finished_at=outcome.finish_time.ToMilliseconds() / 1000 if is_finished else None,
+    )

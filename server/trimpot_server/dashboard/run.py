@@ -1,0 +1,169 @@
+"""A session's finished trials, tabulated for the pages. It shares nothing that the service changes."""
+
+import math
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trimpot_optimizers.best import best_trials, closest_trial
+from trimpot_optimizers.history import History
+from trimpot_optimizers.space import Array, Params, Value
+from trimpot_optimizers.study import YIELD, Spec, Study
+from trimpot_optimizers.trial import CornerResult, Trial
+from trimpot_server.dashboard.failures import Failures
+from trimpot_server.records import TrialRecord
+
+Mask = NDArray[np.bool_]
+Rows = NDArray[np.int_]
+
+
+@dataclass(frozen=True)
+class _Row:
+    trial_id: int
+    spent: float
+    is_complete: bool
+    params: Params
+    values: Array
+
+
+@dataclass(frozen=True)
+class Designs:
+    """The n designs of one fidelity, in the order of their latest results. Values are worst cases, or NaN."""
+
+    goals: tuple[Spec, ...]
+    bounds: tuple[Spec, ...]  # with the yield
+    trial_ids: Rows  # (n,)
+    spent: Array  # (n,) by the session, when the result came
+    is_complete: Mask  # (n,) it has run all the fidelity's corners
+    params: list[Params]
+    objectives: Array  # (n, goals)
+    constraints: Array  # (n, bounds)
+
+    @cached_property
+    def margins(self) -> Array:
+        """(n, bounds), met at or above zero: relative to the bound, or to the typical size where that is zero."""
+        margins = np.empty_like(self.constraints)
+        for column, (spec, values) in enumerate(zip(self.bounds, self.constraints.T, strict=True)):
+            sizes = np.abs(values[np.abs(values) > 0])
+            scale = abs(spec.bound) or (float(np.median(sizes)) if len(sizes) else 1.0)
+            with np.errstate(over="ignore"):
+                margins[:, column] = spec.sign * (spec.bound - values) / scale
+        return margins
+
+    @cached_property
+    def is_measured(self) -> Mask:
+        return np.asarray(~(np.isnan(self.objectives).any(axis=1) | np.isnan(self.constraints).any(axis=1)))
+
+    @cached_property
+    def meets_so_far(self) -> Mask:
+        return np.asarray(self.is_measured & (self.margins >= 0).all(axis=1))
+
+    @property
+    def is_feasible(self) -> Mask:
+        return self.is_complete & self.meets_so_far
+
+    def metric(self, name: str) -> Array:
+        """As `Assessment.metrics`: an objective's worst, or else the value nearest to a bound."""
+        for spec, values in zip(self.goals, self.objectives.T, strict=True):
+            if spec.metric == name:
+                return np.asarray(values)
+        columns = [column for column, spec in enumerate(self.bounds) if spec.metric == name]
+        first, last = self.constraints[:, columns[0]], self.constraints[:, columns[-1]]
+        low, high = self.bounds[columns[0]].bound, self.bounds[columns[-1]].bound
+        with np.errstate(over="ignore"):
+            return np.where(first - low <= high - last, first, last)
+
+
+@dataclass(frozen=True)
+class Standing:
+    best: list[Trial]  # as `trimpot best` lists them
+    chosen: Trial | None  # the most balanced of them, or else the closest design
+
+
+class Run:
+    def __init__(self, study: Study) -> None:
+        self.study, self.history = study, History(study)
+        self.bounds = study.bounds + ((Spec(YIELD, "min", study.min_yield),) if study.min_yield is not None else ())
+        self.failures = Failures(study)
+        self.finished_by: Counter[str] = Counter()
+        self.latest: deque[TrialRecord] = deque(maxlen=16)
+        self.outside_ranges = 0
+        # By (result group, corner): each design's point in the unit cube, and its result. Only appended to.
+        self.samples: dict[tuple[int, str], list[tuple[Array, CornerResult]]] = defaultdict(list)
+        self.spent = 0.0
+        self._rows: list[dict[tuple[Value, ...], _Row]] = [{} for _ in study.fidelities]
+        self._designs: dict[int, Designs] = {}
+        self._standing: Standing | None = None
+
+    def record(self, record: TrialRecord) -> None:
+        """Takes the finished trials in the order in which they finished."""
+        trial, space = record.trial, self.study.space
+        self.history.record(trial)
+        self.spent += trial.cost
+        self.finished_by[record.worker] += 1
+        self.latest.append(record)
+        self._designs.clear()
+        self._standing = None
+        if not space.contains(trial.params):
+            self.outside_ranges += 1
+            self.failures.record(trial, None)
+            return
+        x, group = space.encode(trial.design), self.study.result_groups[trial.fidelity]
+        self.failures.record(trial, x)
+        for corner, result in (trial.results or {}).items():
+            self.samples[group, corner].append((x, result))
+        for fidelity in self.sharing_results(trial.fidelity):
+            self._put_row(trial, fidelity)
+
+    def sharing_results(self, fidelity: int) -> list[int]:
+        groups = self.study.result_groups
+        return [each for each, group in enumerate(groups) if group == groups[fidelity]]
+
+    def designs(self, fidelity: int = -1) -> Designs:
+        fidelity %= len(self._rows)
+        if fidelity not in self._designs:
+            rows, goals = list(self._rows[fidelity].values()), self.study.goals
+            values = np.reshape([row.values for row in rows], (-1, len(goals) + len(self.bounds)))
+            self._designs[fidelity] = Designs(
+                goals,
+                self.bounds,
+                np.array([row.trial_id for row in rows], dtype=int),
+                np.array([row.spent for row in rows]),
+                np.array([row.is_complete for row in rows], dtype=bool),
+                [row.params for row in rows],
+                *np.hsplit(values, [len(goals)]),
+            )
+        return self._designs[fidelity]
+
+    @property
+    def standing(self) -> Standing:
+        if self._standing is None:
+            best = best_trials(self.history)
+            self._standing = Standing(best, self._most_balanced(best) if best else closest_trial(self.history))
+        return self._standing
+
+    def _most_balanced(self, front: list[Trial]) -> Trial:
+        evaluations = self.history.evaluations()
+        on_front = evaluations.take(np.isin(evaluations.trial_ids, [trial.id for trial in front]))
+        spread = np.ptp(on_front.objectives, axis=0)
+        totals = (on_front.objectives / np.where(spread > 0, spread, 1)).sum(axis=1)
+        total_of = dict(zip(on_front.trial_ids.tolist(), totals.tolist(), strict=True))
+        return min(front, key=lambda trial: total_of.get(trial.id, math.inf))
+
+    def _put_row(self, trial: Trial, fidelity: int) -> None:
+        rows, key = self._rows[fidelity], self.study.space.key(trial.params)
+        known = self.history.results(trial.params, fidelity)
+        is_complete = len(known) == len(self.study.fidelities[fidelity].corners)
+        earlier = rows.get(key)
+        if not known or (earlier and earlier.is_complete) or not (is_complete or fidelity == trial.fidelity):
+            return
+        is_own = fidelity == trial.fidelity
+        assessment = self.history.assessment(trial if is_own else replace(trial, fidelity=fidelity, results={}))
+        values = np.array([case.value for case in assessment.goals + assessment.bounds])
+        # As in the history: a design stands under a trial of this fidelity, whichever brought its last corner.
+        trial_id = earlier.trial_id if earlier and not is_own else trial.id
+        rows.pop(key, None)
+        rows[key] = _Row(trial_id, self.spent, is_complete, trial.design, values)
