@@ -162,6 +162,12 @@ def test_python_finds_its_imports(command, write):
     assert run(command([sys.executable, "-S", "sim.py"])).metrics == {"gain": 6}
 
 
+def test_a_script_may_add_to_its_copy_of_a_netlist(command, write):
+    original = write("amp.cir", "pm = 1\n")
+    assert run(command(sh('echo "gain = $w" >> amp.cir; cat amp.cir'))).metrics == {"gain": 2, "pm": 1}
+    assert original.read_text() == "pm = 1\n"
+
+
 def test_a_folder_for_outputs_is_there_and_empty(command, write):
     write("out/gain.txt", "gain = 1")
     write("logs/old.txt", "gain = 1")
@@ -205,12 +211,14 @@ def test_a_data_file_that_was_left_behind_is_named(command, write):
         ("true", {"results": "*.txt", "files": "*"}),
         ("cat old.txt", {}),
         ("false && echo > old.cir; cat old.cir", {}),
+        ("false && echo > old.cir; sh show.sh", {}),
         ('ln -s "$TRIMPOT_STUDY_FOLDER/old.txt" new.txt', {"results": "new.txt"}),
     ],
 )
 def test_an_old_output_is_never_read(command, write, script, table):
     write("old.txt", "gain = 1\n")
     write("old.cir", "gain = 1\n")
+    write("show.sh", "cat old.cir")
     outcome = run(command(sh(script), **table))
     assert outcome.failure
     assert not outcome.metrics

@@ -43,6 +43,9 @@ def test_printed(text):
         'Results\n\n"corner","gain (dB)","ugbw [MHz]"\n"tt, 27", 61.2, 12.5,\n,,\n',
         "sep=;\ngain;ugbw\n61,2;1,25E+07",
         "gain\tugbw\n61.2\t12.5meg\n",
+        "# made today\n# gain,ugbw\n61.2,1.25e7\n",
+        "gain,ugbw,ratio\ndB,[MHz],\n61.2,12.5,1\n",
+        "Min,Value,Metric,Units\n60,61.2,gain,\n10,12.5,ugbw,MHz\n",
         "gain,61.2\nugbw,1.25e7\n",
         "name,value,unit\ngain,61.2,dB\nugbw,12.5,MHz\n",
         "name,value,verdict\ngain,61.2,P\nugbw,1.25e7,pass\n",
@@ -66,6 +69,7 @@ def test_what_is_not_clearly_a_number_is_none(text):
     [
         "gain,ugbw\n1,2\n3,4\n",
         "gain,1,2\n",
+        "gain,ugbw\n#DIV/0!,2\n",
         "gain,ugbw\n,2\n",
         "gain;ugbw\n1,234;2\n",
         "name,value,unit\ngain,5,kV/furlong\n",

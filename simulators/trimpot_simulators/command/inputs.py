@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trimpot_notation.text import decode
-from trimpot_simulators.command.mentions import mentioned
+from trimpot_simulators.command.mentions import mentioned, written
 from trimpot_simulators.process import STARTING
 
 MAX_FILES = 2000
@@ -39,6 +39,7 @@ class Inputs:
         self.files: dict[Path, Input] = {}
         self.texts: dict[Path, str] = {}
         self.generated: set[Path] = set()  # written anew for each run
+        self._written: set[Path] = set()
         self._copied_bytes = 0
 
     def add_listed(self, pattern: str) -> None:
@@ -52,7 +53,7 @@ class Inputs:
                 self._add_listed(path, is_named=path == self._folder / pattern)
 
     def add_mentioned(self, text: str, beside: Path) -> None:
-        for path in mentioned(text, [*dict.fromkeys([beside, self._folder])]):
+        for path in self._mentioned(text, beside):
             self.add(path)
 
     def add_start_up_files(self, program: str) -> None:
@@ -75,9 +76,7 @@ class Inputs:
                 continue
             self._read(path, is_listed)
             if text := self.texts.get(path):
-                waiting += [
-                    (each, False) for each in mentioned(text, [*dict.fromkeys([path.parent, self._folder])])
-                ]
+                waiting += [(each, False) for each in self._mentioned(text, path.parent)]
 
     def digest(self) -> bytes:
         """The same wherever the study lies, and however its lines end."""
@@ -102,6 +101,11 @@ class Inputs:
         root = Path(os.path.commonpath(parents))
         folders = {each for path in parents for each in (path, *path.parents) if each.is_relative_to(root)}
         return Layout(root, self._folder, sorted(folders), files)
+
+    def _mentioned(self, text: str, beside: Path) -> list[Path]:
+        folders = [*dict.fromkeys([beside, self._folder])]
+        self._written |= written(text, folders)
+        return [path for path in mentioned(text, folders) if path not in self._written]
 
     def _add_listed(self, path: Path, is_named: bool) -> None:
         if path.is_dir():

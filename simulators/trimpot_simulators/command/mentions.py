@@ -34,7 +34,7 @@ _SOURCES = {
 _WORD = re.compile(r"[\w.+/\\-]+")
 _QUOTED = re.compile(r""""([^"\n]{1,500})"|'([^'\n]{1,500})'""")
 _VARIABLE_FOLDER = re.compile(r"(?:\$\w+|[})]\"?)[/\\]|%~dp0\\?")  # "$here"/lib.sh names lib.sh
-_WRITTEN = re.compile(r"""(?:>|\btee )[ \t]*["']?([\w.+/-]+)|open\(["']([^"'\n]{1,500})["'], *["']w""")
+_WRITTEN = re.compile(r"""(?:(?<!>)>|\btee )[ \t]*["']?([\w.+/-]+)|open\(["']([^"'\n]{1,500})["'], *["']w""")
 _IMPORT = re.compile(r"^[ \t]*(?:from +\.*([\w.]*) +)?import +\(?([\w., ]+)", re.MULTILINE)
 _COMMENT = re.compile(r"^[ \t]*(?:#(?! *include)|\* |//).*", re.MULTILINE)
 
@@ -43,7 +43,6 @@ def mentioned(text: str, folders: Sequence[Path]) -> Iterator[Path]:
     """Those in one of `folders`, and the folders on the way. Naming `models/` names the sources in it."""
     text = _VARIABLE_FOLDER.sub(" ./", _COMMENT.sub("", text))
     words = {*_WORD.findall(text), *("".join(each).strip() for each in _QUOTED.findall(text))}
-    written = {os.path.normpath("".join(each)) for each in _WRITTEN.findall(text)}
     for word in sorted(words | set(_modules(text))):
         name = word.replace("\\", "/")
         is_like_a_file = "/" in name or os.path.splitext(name)[1].lower() in _SOURCES  # noqa: PTH122
@@ -51,8 +50,13 @@ def mentioned(text: str, folders: Sequence[Path]) -> Iterator[Path]:
             above = name.rpartition("/")[0]
             if above.strip("./") and os.path.isdir(folder / above):  # noqa: PTH112
                 yield Path(os.path.normpath(folder / above))
-            if os.path.normpath(name) not in written:
-                yield from _sources_at(folder, name)
+            yield from _sources_at(folder, name)
+
+
+def written(text: str, folders: Sequence[Path]) -> set[Path]:
+    """The files that a script plainly makes anew, whatever their suffix."""
+    names = ["".join(each) for each in _WRITTEN.findall(_COMMENT.sub("", text))]
+    return {Path(os.path.normpath(folder / name)) for name in names for folder in folders}
 
 
 def is_source(path: Path) -> bool:

@@ -25,6 +25,8 @@ _NEXT_NAME = re.compile(r"[\s,;]([^\s,;=]{1,128})\s*=")
 _DETAILS = {"at", "from", "to", "trig", "targ"}  # of a SPICE measurement
 _OBJECT_START = re.compile(r'^[ \t]{0,1}\{(?=\s*")', re.MULTILINE)
 _NAMED_UNIT = re.compile(r"(.{1,200}?)(?: \((.{1,20})\)| ?\[(\D.{0,20})\])")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|sep=")  # but not a spreadsheet's #DIV/0!
+_COMMENTED_NAMES = re.compile(r"\A(?:#.*\n){0,100}# ?(.*\n)(?=[-+]?\.?\d)")  # as numpy.savetxt writes them
 _NO_VALUE = {"", "nan", "-nan", "inf", "-inf", "null", "none", "n/a", "na", "failed", "error"}
 
 Reported = dict[str, float | str]  # text says why there is no number
@@ -70,7 +72,7 @@ def read_json(text: str) -> Report:
 
 def read_table(text: str, wanted: Collection[str]) -> Report:
     """A row of names over a row of values, a row for each name, or waveforms. Raises ValueError."""
-    rows, lowered = _rows(text), _lower(wanted)
+    rows, lowered = _names_first(_rows(text)), _lower(wanted)
     if any(len(row) > 1 and _split_unit(row[0])[0].lower() in lowered and _is_value(row[1]) for row in rows):
         return Report(_by_row(rows))
     named = (index for index, row in enumerate(rows) if lowered & _lower(_split_unit(cell)[0] for cell in row))
@@ -81,6 +83,8 @@ def read_table(text: str, wanted: Collection[str]) -> Report:
     header, body = [_split_unit(cell) for cell in rows[start]], rows[start + 1 :]
     if not body or any(len(row) < len(header) or any(row[len(header) :]) for row in body):
         raise ValueError(f"it is cut short or uneven: each row below the names needs {len(header)} values")
+    if len(body) > 1 and not any(_is_value(cell) for cell in body[0] if cell) and any(map(_is_unit, body[0])):
+        header = [(name, unit.strip("()[]")) for (name, _), unit in zip(header, body.pop(0), strict=False)]
     if len(body) == 1:
         pairs = zip(header, body[0], strict=False)
         return Report({name: to_value(f"{cell} {unit}" if cell else "") for (name, unit), cell in pairs})
@@ -151,7 +155,8 @@ def _last_table(text: str, wanted: set[str]) -> str:
 
 
 def _rows(text: str) -> list[list[str]]:
-    lines = [line for line in text.split("\n") if line.strip(' \t,;"') and not re.match("#|sep=", line)]
+    text = _COMMENTED_NAMES.sub(r"\1", text, count=1)
+    lines = [line for line in text.split("\n") if line.strip(' \t,;"') and not _COMMENT.match(line)]
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines[-2:]]
     delimiter = next((each for each in "\t;" if unquoted and all(each in line for line in unquoted)), ",")
     try:
@@ -171,6 +176,19 @@ def _split_unit(cell: str) -> tuple[str, str]:
     return (match[1], match[2] or match[3]) if match else (cell, "")
 
 
+def _names_first(rows: list[list[str]]) -> list[list[str]]:
+    """Puts columns that are headed name, value and unit in that order."""
+    titles = [cell.lower().removesuffix("s") for cell in rows[0]] if rows else []
+    order = [titles.index(each) for each in ("name", "metric", "value", "unit") if each in titles]
+    if "value" not in titles or ("name" in titles) == ("metric" in titles):
+        return rows
+    return [[row[index] for index in order if index < len(row)] for row in rows]
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(cell) and not isinstance(to_value(f"1 {cell}"), str)
+
+
 def _is_value(cell: str) -> bool:
     return cell.lower() in _NO_VALUE or re.match(r"[-+−]?\.?\d", cell) is not None
 
@@ -185,7 +203,7 @@ def _by_row(rows: Sequence[Sequence[str]]) -> Reported:
             values[name] = "its row has several values; report one"
         else:
             third = "".join(row[2:3])
-            is_unit = has_units or (len(third) > 1 and not isinstance(to_value(f"1 {third}"), str))
+            is_unit = has_units or (len(third) > 1 and _is_unit(third))
             values[name] = to_value(f"{row[1]} {third if is_unit else unit}")
     return values
 
