@@ -11,7 +11,18 @@ from typing import Annotated
 import typer
 
 import trimpot
-from trimpot_cli.commands import checking, drafting, examples, looking, reading, running, serving, steering
+from trimpot_cli.commands import (
+    checking,
+    drafting,
+    examples,
+    looking,
+    reading,
+    reporting,
+    running,
+    scripting,
+    serving,
+    steering,
+)
 from trimpot_cli.target import with_target_options
 from trimpot_cli.terminal import note
 
@@ -31,6 +42,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "run": running.run,
     "status": looking.status,
     "best": looking.best,
+    "report": reporting.report,
     "verify": checking.verify,
     "update": steering.update,
     "refine": steering.refine,
@@ -40,6 +52,9 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "serve": serving.serve,
     "create": serving.create,
     "work": running.work,
+    "ask": scripting.ask,
+    "tell": scripting.tell,
+    "simulate": running.simulate,
     "delete": serving.delete,
 }
 for name, command in _COMMANDS.items():

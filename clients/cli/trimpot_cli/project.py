@@ -1,7 +1,7 @@
 """A study file with everything that a command needs from it, checked before anything is stored or simulated."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +10,7 @@ import trimpot
 from trimpot.study_file import StudyFile, read_study
 from trimpot_notation.numbers import units_clash
 from trimpot_optimizers import registry
-from trimpot_optimizers.space import Params
+from trimpot_optimizers.space import Choice, Params
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.validation import validate
 from trimpot_proto import optimizer_pb2 as pb
@@ -26,6 +26,7 @@ class Project:
     path: Path
     file: StudyFile
     study: Study
+    opener: Callable[[str, Setup], Simulator] = open_simulator
 
     @classmethod
     def read(cls, path: Path) -> "Project":
@@ -61,11 +62,8 @@ class Project:
                 raise trimpot.Error(f"{error}; {mend}", error.code) from None
             if error.code != "already_exists":
                 raise
-            cause = str(error).rpartition("; update it")[0]
-            mend = (
-                f"apply the edit with `trimpot update {shlex.quote(str(self.path))}`, or give the study a new name"
-            )
-            raise trimpot.Error(f"{cause}; {mend}", error.code) from None
+            how = f"`trimpot update {shlex.quote(str(self.path))}` applies the edit"
+            raise trimpot.Error(f"{error} ({how})", error.code) from None
 
     def job(self, label: str, params: Params, corner: str) -> Job:
         """At the last fidelity."""
@@ -93,10 +91,12 @@ class Project:
             settings={fidelity.name: fidelity.settings for fidelity in study.fidelities},
             needs_sensitivities=study.min_yield is not None,
             bounded=[(spec.metric, spec.sign) for spec in study.bounds],
+            choices={each.name: each.choices for each in study.variables if isinstance(each, Choice)},
+            ranges={each.name: (each.min, each.max) for each in study.variables if not isinstance(each, Choice)},
         )
         try:
-            simulator = open_simulator(kind, setup)
-        except SetupError as error:
+            simulator = self.opener(kind, setup)
+        except (SetupError, ToolFaultError) as error:
             raise trimpot.Error(f"{self.path}: {error}") from None
         for metric, unit in simulator.units.items():
             if units_clash(unit, typed := study.units.get(metric, "")):

@@ -40,6 +40,13 @@ def is_study_file(session: str) -> bool:
     return session.lower().endswith(".toml")
 
 
+def name_value_pairs(option: str, typed: list[str] | None) -> dict[str, str]:
+    for pair in typed or ():
+        if "=" not in pair:
+            raise trimpot.Error(f"{option} {pair}: write NAME=VALUE")
+    return {name.strip(): text.strip() for name, _, text in (pair.partition("=") for pair in typed or ())}
+
+
 def check_netlist_path(output: Path | None) -> None:
     """A slip of the shell's completion must not put a netlist in place of a study, an export or a store."""
     if output is None or not output.is_file():

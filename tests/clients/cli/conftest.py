@@ -1,4 +1,5 @@
 import json
+import shutil
 import sys
 from dataclasses import dataclass
 
@@ -93,3 +94,19 @@ def served(cli, grpc_server, monkeypatch):
     """As `cli`, against a running server, which spares each call the start of an embedded one."""
     monkeypatch.setenv("TRIMPOT_SERVER", str(grpc_server.grpc_address))
     return cli
+
+
+@pytest.fixture
+def wrap_ngspice(folder, edit):
+    """Has the study call ngspice through a script that first runs `before`, with $n counting its calls."""
+
+    def wrap(before):
+        script = folder / "wrapper.sh"
+        script.write_text(
+            f'#!/bin/sh\nhere="{folder}"\necho "${{PWD##*/}}" >> "$here/calls"\nn=$(wc -l < "$here/calls")\n'
+            f'{before}\nexec "{shutil.which("ngspice")}" "$@"\n'
+        )
+        script.chmod(0o755)
+        edit('kind = "ngspice"', 'kind = "ngspice"\nexecutable = "./wrapper.sh"')
+
+    return wrap

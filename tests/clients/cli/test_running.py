@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import signal
 import subprocess
 from statistics import NormalDist
@@ -11,21 +10,10 @@ import pytest
 
 import trimpot
 from tests.servers import TRIMPOT, wait_until
-from trimpot_cli import worker
+from tests.simulators.processes import has_ended
 from trimpot_server.server import Server
 
 CORNERS = "[corners]\nvdd = [1.8, 2.2]\n\n[simulator]"
-
-
-def wrap_ngspice(folder, edit, before):
-    """Has the study call ngspice through a script that first runs `before`, with $n counting its calls."""
-    script = folder / "wrapper.sh"
-    script.write_text(
-        f'#!/bin/sh\nhere="{folder}"\necho $$ >> "$here/calls"\nn=$(wc -l < "$here/calls")\n{before}\n'
-        f'exec "{shutil.which("ngspice")}" "$@"\n'
-    )
-    script.chmod(0o755)
-    edit('kind = "ngspice"', 'kind = "ngspice"\nexecutable = "./wrapper.sh"')
 
 
 def test_run_sizes_the_circuit_writes_the_netlist_and_resumes(cli, folder, edit):
@@ -51,20 +39,17 @@ def test_run_sizes_the_circuit_writes_the_netlist_and_resumes(cli, folder, edit)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_stopped_run_loses_nothing_and_resumes_exactly(cli, folder, edit, client, stop):
+def test_a_stopped_run_loses_nothing_and_resumes_exactly(cli, folder, edit, wrap_ngspice, client, stop):
     steady = client.create_session("study.toml").ask(12)
-    wrap_ngspice(folder, edit, '[ $n = 7 ] && echo $$ > "$here/hung" && exec sleep 200')
+    wrap_ngspice('[ $n = 7 ] && echo $$ > "$here/hung" && exec sleep 200')
     command = [*TRIMPOT, "run", "study.toml"]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, start_new_session=True) as run:
         hung = int(wait_until(lambda: (folder / "hung").exists() and (folder / "hung").read_text()))
         os.killpg(run.pid, stop)  # as a terminal does, to the whole foreground group
         remarks = run.communicate()[1].decode()
-    if stop == signal.SIGKILL:
-        os.kill(hung, signal.SIGKILL)
-    else:
+    if stop != signal.SIGKILL:
         assert (run.returncode, "Traceback" in remarks, "the same command resumes" in remarks) == (130, False, True)
-        with pytest.raises(ProcessLookupError):
-            os.kill(hung, 0)
+    wait_until(lambda: has_ended(hung))
     with Server("trimpot.db", "127.0.0.1:0") as server, trimpot.connect(str(server.grpc_address)) as resumed:
         session = resumed.session("divider")
         finished = session.trials("completed")
@@ -75,12 +60,12 @@ def test_a_stopped_run_loses_nothing_and_resumes_exactly(cli, folder, edit, clie
     assert [(each.params, each.state) for each in trials] == [(each.params, "completed") for each in steady]
 
 
-def test_workers_run_a_trials_corners_at_the_same_time(served, folder, edit, client):
+def test_workers_run_a_trials_corners_at_the_same_time(served, folder, edit, wrap_ngspice, client):
     edit("[simulator]", CORNERS)
     edit("budget = 12", "budget = 2")
     # Neither corner's run goes on until the other has begun.
     meet = 'touch "$here/at$$"; until [ $(ls "$here"/at* | wc -l) = 2 ]; do sleep 0.05; done'
-    wrap_ngspice(folder, edit, f'case "${{PWD##*/}}" in *vdd*) {meet};; esac')
+    wrap_ngspice(f'case "${{PWD##*/}}" in *vdd*) {meet};; esac')
     assert served("work", "study.toml", "-j", 2).code == 0
     (trial,) = client.session("divider").trials()
     assert len(list(folder.glob("at*"))) == 2
@@ -88,19 +73,18 @@ def test_workers_run_a_trials_corners_at_the_same_time(served, folder, edit, cli
     assert re.search(r"power .* minimize +vdd=2.2", served("best", "--trial", 1).out)
 
 
-def test_a_broken_tool_stops_the_worker_and_costs_nothing(served, folder, edit, client, monkeypatch):
-    monkeypatch.setattr(worker, "_FAULT_PAUSES", (0.01, 0.01))
-    wrap_ngspice(folder, edit, '[ $n = 5 ] && rm "$0"')
-    ended = served("work", "study.toml")
-    assert (ended.code, ended.err.count("trying again")) == (1, 2)
+def test_a_broken_tool_stops_the_worker_and_costs_nothing(served, folder, edit, wrap_ngspice, client):
+    wrap_ngspice('[ $n = 5 ] && rm "$0"')
+    ended = served("work", "study.toml", "--patience", 0.3)
+    assert (ended.code, ended.err.count("trying again")) == (1, 1)
     assert "error: the simulator keeps failing" in ended.err
     *told, last = client.session("divider").trials()
     assert ({trial.state for trial in told}, last.state) == ({"completed"}, "waiting")
 
 
-def test_designs_that_all_fail_alike_point_to_the_set_up(served, folder, edit, client):
+def test_designs_that_all_fail_alike_point_to_the_set_up(served, folder, edit, wrap_ngspice, client):
     edit("budget = 12", "budget = 15")
-    wrap_ngspice(folder, edit, 'case "${PWD##*/}" in *nominal*) kill -SEGV $$;; esac')
+    wrap_ngspice('case "${PWD##*/}" in *nominal*) kill -SEGV $$;; esac')
     ended = served("work", "study.toml")
     assert ended.code == 1
     assert "the set-up is the likely cause" in ended.err

@@ -1,13 +1,17 @@
-"""run and work."""
+"""run, work and simulate."""
 
-from contextlib import closing
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import trimpot
+from trimpot._client import embedded_with_pages
 from trimpot_cli import display
+from trimpot_cli.commands.reporting import HttpOption, announce
 from trimpot_cli.target import (
     DbOption,
     JobsOption,
@@ -30,6 +34,12 @@ OutputOption = Annotated[
 KeepResultsOption = Annotated[
     bool, typer.Option("--keep-results", help="Resume although the netlist or [simulator] has changed.")
 ]
+PatienceOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", min=0, help="How long to bear with a broken tool or server. [default: up to 3600]"
+    ),
+]
 
 
 def run(
@@ -38,6 +48,8 @@ def run(
     db: DbOption = None,
     output: OutputOption = None,
     keep_results: KeepResultsOption = False,
+    patience: PatienceOption = None,
+    http: HttpOption = "127.0.0.1:0",
     json: JsonOption = False,
 ) -> None:
     """Size a circuit on this machine. Run it again, and it resumes."""
@@ -46,9 +58,11 @@ def run(
     project, store = Project.read(study), store_for(db, study)
     project.check_algorithm()
     check_netlist_path(output)
-    with closing(project.open_simulator()) as simulator, trimpot.embedded(store) as client:
-        session = project.start_session(client, simulator, keep_results)
-        _work(session, project, simulator, jobs, store)
+    with closing(project.open_simulator()) as simulator, ExitStack() as stack:
+        client, link = embedded_with_pages(store, None if http == "off" else http)
+        session = project.start_session(stack.enter_context(client), simulator, keep_results)
+        announce(link, session)
+        _work(session, project, simulator, jobs, store, patience)
         best = session.best()
         if not json:
             display.print_best(session, best)
@@ -66,26 +80,97 @@ def run(
 def work(
     target: Remote,
     study: StudyArgument,
-    jobs: JobsOption = 1,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            "-j", "--jobs", min=1, max=1024, help="Simulations at a time. [default: 1, or Dask's threads]"
+        ),
+    ] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Simulate on the Dask cluster with this scheduler.")
+    ] = None,
     keep_results: KeepResultsOption = False,
+    patience: PatienceOption = None,
 ) -> None:
     """Simulate for a server until the study's session is done. Creates the session if need be."""
+    from trimpot._connection import OUTAGE_SECONDS
+    from trimpot_cli.project import RUNS_FOLDER, Project
+    from trimpot_cli.working.spool import has_results
+
+    project = _on_cluster(Project.read(study), dask) if dask else Project.read(study)
+    # Undelivered results show that the address has been right.
+    is_expected = patience is None and has_results(RUNS_FOLDER, project.study.name)
+    with (
+        closing(project.open_simulator()) as simulator,
+        target.connect(OUTAGE_SECONDS if is_expected else patience) as client,
+    ):
+        if is_expected:
+            note(f"Results are waiting in {RUNS_FOLDER}; calling {target.address} for up to an hour.")
+        session = project.start_session(client, simulator, keep_results)
+        _work(session, project, simulator, jobs or getattr(simulator, "threads", 0) or 1, target.address, patience)
+
+
+def simulate(
+    study: StudyArgument,
+    file: Annotated[Path, typer.Argument(metavar="BATCH", help="A JSON file from `ask`.", show_default=False)],
+    jobs: JobsOption = 1,
+    patience: PatienceOption = None,
+) -> None:
+    """Simulate a batch without a server, and write the results into its file. Run it again, and it resumes."""
+    from trimpot_cli.exchange.reading import read_batch
     from trimpot_cli.project import Project
+    from trimpot_cli.working.progress import Gauge
+    from trimpot_cli.working.sources import FileSource
+    from trimpot_cli.working.supervision import supervise
 
-    project = Project.read(study)
-    with closing(project.open_simulator()) as simulator, target.connect() as client:
-        _work(project.start_session(client, simulator, keep_results), project, simulator, jobs, target.address)
+    project, batch = Project.read(study), read_batch(file, None)
+    variables = {variable.name for variable in project.study.variables}
+    if batch.session not in ("", project.study.name):
+        raise trimpot.Error(f"{file} is of session {batch.session!r:.140}, and {study} of {project.study.name!r}")
+    if any(trial.params.keys() != variables or not trial.corners for trial in batch.trials):
+        raise trimpot.Error(
+            f"{file}: each trial needs its corners and the variables of {study}, as `ask` writes them"
+        )
+    with closing(project.open_simulator()) as simulator:
+        source, total = FileSource(batch, file), len(batch.trials)
+        gauge = Gauge(lambda: (total - source.unfinished, total, f"{total - source.unfinished}/{total}"))
+        supervise(source, simulator, jobs, gauge, source.unfinished == total, patience)
+    note(f"Every trial in {file} has its result. Hand it in with `trimpot tell SESSION --file`.")
 
 
-def _work(session: trimpot.Session, project: "Project", simulator: "Simulator", jobs: int, place: str) -> None:
-    from trimpot_cli.supervision import supervise
+def _on_cluster(project: "Project", address: str) -> "Project":
+    try:
+        from trimpot_cli.working.cluster import ClusterSimulator
+    except ModuleNotFoundError:
+        raise trimpot.Error("--dask: Dask is not installed; install Trimpot with its extra [dask]") from None
+    note(f"Opening the simulator on the Dask cluster at {address}, once it has a worker.")
+    return replace(project, opener=partial(ClusterSimulator, address))
 
+
+def _work(
+    session: trimpot.Session,
+    project: "Project",
+    simulator: "Simulator",
+    jobs: int,
+    place: str,
+    patience: float | None,
+) -> None:
+    from trimpot_cli.project import RUNS_FOLDER
+    from trimpot_cli.working.progress import session_gauge
+    from trimpot_cli.working.sources import SessionSource
+    from trimpot_cli.working.spool import Spool
+    from trimpot_cli.working.supervision import supervise
+
+    source = SessionSource(session, Spool(RUNS_FOLDER, session.status(), simulator.fingerprint))
+    if delivered := source.recover():
+        note(f"Delivered {delivered} result(s) that an earlier worker had left on disk.")
     status = session.status()
     so_far = f"resuming, having {display.describe(status)}" if status.spent else f"budget {status.budget:g}"
     note(f"Session {status.name} in {place}: {status.algorithm}, seed {status.seed}, {so_far}.")
+    is_new = not (status.completed_trials or status.failed_trials)
     # After an update, the session may need other metrics than the file names. Before one, the spec is the file's.
     is_updated = status.revision > 1
     with closing(project.with_spec_of(session).open_simulator() if is_updated else simulator) as current:
-        supervise(session, current, jobs)
+        supervise(source, current, jobs, session_gauge(session), is_new, patience)
     status = session.status()
     note(f"Done, since {status.done_reason}: {display.describe(status)}.")

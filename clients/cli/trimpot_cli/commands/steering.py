@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import trimpot
-from trimpot_cli.target import SessionArgument, Target, is_study_file
+from trimpot_cli.target import SessionArgument, Target, is_study_file, name_value_pairs
 from trimpot_cli.terminal import say
 from trimpot_notation.numbers import parse_number
 
@@ -27,7 +27,7 @@ def update(
     unset: Annotated[list[str] | None, typer.Option(metavar="KEY", help="Such as constraints.pm.")] = None,
 ) -> None:
     """Change a session's spec: to that of its edited study file, or by the options. Stored results are kept."""
-    edits: dict[str, Any] = {key: _toml_value(text) for key, text in _pairs("--set", set_).items()}
+    edits: dict[str, Any] = {key: _toml_value(text) for key, text in name_value_pairs("--set", set_).items()}
     edits |= dict.fromkeys(unset or ()) | ({"budget": budget} if budget else {})
     if not edits and not is_study_file(session):
         raise trimpot.Error("nothing to change; give the edited study file, or --budget, --set or --unset")
@@ -86,7 +86,7 @@ def add(
     """Queue a design to be simulated next, or add one whose result you have."""
     metrics = {
         name: None if text.lower() == "nan" else _number(name, text)
-        for name, text in _pairs("--metric", metric).items()
+        for name, text in name_value_pairs("--metric", metric).items()
     }
     with target.session(session, may_create=True) as opened:
         design = _design(opened, trial, param)
@@ -118,13 +118,6 @@ def import_trials(
     say(f"Entries read: {len(entries)}. New results: {added}. Designs queued: {queued}.")
 
 
-def _pairs(option: str, typed: list[str] | None) -> dict[str, str]:
-    for pair in typed or ():
-        if "=" not in pair:
-            raise trimpot.Error(f"{option} {pair}: write NAME=VALUE")
-    return {name.strip(): text.strip() for name, _, text in (pair.partition("=") for pair in typed or ())}
-
-
 def _names(typed: list[str]) -> list[str]:
     return [name.strip() for each in typed for name in each.split(",") if name.strip()]
 
@@ -140,7 +133,7 @@ def _design(session: trimpot.Session, trial: int | None, typed: list[str] | None
     variables = session.study()["variables"]
     design: dict[str, float | str] = {} if trial is None else dict(session.trial(trial).params)
     spelling = {name.lower(): name for name in variables}
-    for typed_name, text in _pairs("--param", typed).items():
+    for typed_name, text in name_value_pairs("--param", typed).items():
         name = typed_name if typed_name in variables else spelling.get(typed_name.lower(), typed_name)
         choices = variables.get(name, {}).get("choices", ())
         is_text = text in choices or (choices and all(isinstance(each, str) for each in choices))

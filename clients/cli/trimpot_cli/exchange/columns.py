@@ -27,6 +27,7 @@ class Titles:
 
     def __init__(self, study: Mapping[str, Any]) -> None:
         conditions = {key for values in study["corners"].values() for key in values}
+        conditions |= {key for each in study["fidelities"].values() for key in each.get("settings", ())}
         # Of two columns with one name, the later takes the plain title.
         columns = [
             *(Column("condition", name) for name in conditions),
@@ -46,7 +47,7 @@ class Titles:
         """A title that the study does not know is an extra metric."""
         if known := self._known(title):
             return known
-        for kind in ("field", "params", "metrics"):
+        for kind in ("field", "params", "metrics", "condition"):
             if title.startswith(_prefix(kind)):
                 return Column(kind, title.removeprefix(_prefix(kind)))
         if len(title) > _MAX_TITLE_LENGTH:
@@ -57,6 +58,9 @@ class Titles:
         if (match := _WITH_UNIT.fullmatch(title)) and (known := self._known(match[1])):
             return Column(known.kind, known.name, unit=(match[2] or match[3] or match[4] or "").strip())
         return Column("metrics", title)
+
+    def is_known(self, column: Column) -> bool:
+        return self._exact.get(column.name) == column
 
     def _known(self, title: str) -> Column | None:
         return self._exact.get(title) or self._loose.get(_loosely(title))

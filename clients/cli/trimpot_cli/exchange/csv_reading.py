@@ -1,20 +1,27 @@
-"""A sheet's rows as entries for `Session.add_all`. Raises ValueError, naming row and cause."""
+"""A sheet's rows as entries for `Session.add_all`, or as a batch. Raises ValueError, naming row and cause."""
 
+import functools
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import trimpot
+from trimpot_cli.exchange.batches import Batch, BatchCorner, BatchTrial
 from trimpot_cli.exchange.cells import NOT_MEASURED, Notation
 from trimpot_cli.exchange.columns import Column, Titles, folded
-from trimpot_cli.exchange.sheets import Sheet, read_sheet
+from trimpot_cli.exchange.sheets import Sheet, read_sheet, with_units_row
 from trimpot_notation.tables import suggest
 
 _log = logging.getLogger("trimpot")
 
 
 def read(text: str, study: Mapping[str, Any]) -> list[dict[str, Any]]:
-    sheet = read_sheet(text, Titles(study), study["variables"])
+    variables = study["variables"]
+    sheet = read_sheet(
+        text, Titles(study), [Column("params", name) for name in variables], "every variable needs one"
+    )
+    if not all("choices" in each for each in variables.values()):  # or no row need hold a digit
+        sheet = with_units_row(sheet)
     reader = _RowReader(sheet, study)
     entries: list[dict[str, Any]] = []
     for number, cells in sheet.rows.items():
@@ -28,6 +35,28 @@ def read(text: str, study: Mapping[str, Any]) -> list[dict[str, Any]]:
         else:
             entries.append(entry | {"label": f"row {number}"})
     return entries
+
+
+def read_batch(text: str, session: trimpot.Session) -> Batch:
+    """Each row names its trial, so the variables may be left out."""
+    study, trial_with = session.study(), functools.cache(session.trial)
+    sheet = with_units_row(
+        read_sheet(text, Titles(study), [Column("field", "trial")], "keep the one that `ask` wrote")
+    )
+    reader = _RowReader(sheet, study)
+    trials: dict[int, BatchTrial] = {}
+    for number, cells in sheet.rows.items():
+        try:
+            row = reader.told(cells, trial_with)
+            earlier = trials.get(row.id, row)
+            if row.params != earlier.params:
+                raise ValueError(f"an earlier row has other values for trial {row.id}")
+            if any(earlier.corners.get(name, corner) != corner for name, corner in row.corners.items()):
+                raise ValueError(f"an earlier row has another result for trial {row.id}; keep one")
+        except (ValueError, trimpot.Error) as error:
+            raise ValueError(f"row {number}: {error}") from None
+        trials[row.id] = row.model_copy(update={"corners": earlier.corners | row.corners})
+    return Batch(trials=list(trials.values()))
 
 
 def _continues(last: Mapping[str, Any], entry: Mapping[str, Any]) -> bool:
@@ -52,11 +81,35 @@ class _RowReader:
         ]
         numeric = [index for index in own if "choices" not in study["variables"].get(self._columns[index].name, ())]
         self._notation = Notation.of((cell for index in numeric for cell in self._cells_at(index)), sheet.delimiter)
-        self._least_length = 1 + max(own)
+        self._least_length = 1 + max(own, default=0)
         self._drop_text_columns()
         self._check_metrics()
 
     def entry(self, cells: list[str]) -> dict[str, Any]:
+        values = self._values(cells)
+        fidelities = self._study["fidelities"]
+        fidelity = _spelt("fidelity", values["field"].get("fidelity") or list(fidelities)[-1], fidelities)
+        result = self._result(values)
+        corners = {self._corner(values, fidelities[fidelity]["corners"]): result} if result else {}
+        return {"params": values["params"], "fidelity": fidelity, "corners": corners}
+
+    def told(self, cells: list[str], trial_with: Callable[[int], trimpot.Trial]) -> BatchTrial:
+        values = self._values(cells)
+        typed = values["field"].get("trial", "")
+        trial_id = self._notation.number(typed)
+        if not (trial_id and trial_id.is_integer()):
+            raise ValueError(f"trial: {typed!r:.60} is not a trial's id")
+        trial = trial_with(int(trial_id))
+        result = self._result(values)
+        return BatchTrial(
+            id=trial.id,
+            params=values["params"],
+            fidelity=_spelt("fidelity", values["field"].get("fidelity", trial.fidelity), self._study["fidelities"]),
+            corners={self._corner(values, list(trial.corners)): BatchCorner(**vars(result))} if result else {},
+        )
+
+    def _values(self, cells: list[str]) -> dict[str, dict[str, Any]]:
+        """By kind of column, and name."""
         if len(cells) < self._least_length or any(cells[len(self._sheet.titles) :]):
             mend = "put numbers with a comma in quotes" if len(cells) > self._least_length else "is it cut short?"
             raise ValueError(f"it has {len(cells)} cells, and the header has {len(self._sheet.titles)}; {mend}")
@@ -73,11 +126,7 @@ class _RowReader:
                     values[column.kind][column.name] = self._value(column, cell)
             except ValueError as error:
                 raise ValueError(f"{self._sheet.titles[index]}: {error}") from None
-        fidelities = self._study["fidelities"]
-        fidelity = _spelt("fidelity", values["field"].get("fidelity") or list(fidelities)[-1], fidelities)
-        result = self._result(values)
-        corners = {self._corner(values, fidelities[fidelity]["corners"]): result} if result else {}
-        return {"params": values["params"], "fidelity": fidelity, "corners": corners}
+        return values
 
     def _result(self, values: Mapping[str, dict[str, Any]]) -> trimpot.Result | None:
         metrics, failure = values["metrics"], values["field"].get("failure", "")

@@ -17,18 +17,45 @@ _LEADING = ("trial", "fidelity", "corner")
 
 def write(trials: Sequence[trimpot.Trial], study: Mapping[str, Any]) -> str:
     rows = [_row(trial, corner) for trial in trials for corner in trial.corners]
-    always = [
-        *(Column("field", name) for name in _LEADING),
-        *(Column("params", name) for name in study["variables"]),
-        *(Column("metrics", name) for name in (*study["objectives"], *study["constraints"])),
-    ]
     others = {column: None for row in rows for column in row}
-    columns = list(dict.fromkeys([*always, *sorted(others, key=lambda column: _ORDER.index(column.kind))]))
-    titles, text = Titles(study), io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(defused(titles.title(column)) for column in columns)
-    writer.writerows([_cell(row.get(column, "")) for column in columns] for row in rows)
-    return text.getvalue()
+    later = sorted(others, key=lambda column: _ORDER.index(column.kind))
+    return _table([*_design_columns(study), *_metric_columns(study), *later], rows, study)
+
+
+def write_asked(trials: Sequence[trimpot.Trial], study: Mapping[str, Any]) -> str:
+    """With each corner's values and settings, and empty cells for the results."""
+    rows = [
+        _row(trial, corner)
+        | {Column("condition", name): value for name, value in (trial.settings | values).items()}
+        for trial in trials
+        for corner, values in trial.corners.items()
+    ]
+    conditions = [column for row in rows for column in row if column.kind == "condition"]
+    return _table(
+        [*_design_columns(study), *conditions, *_metric_columns(study), Column("field", "failure")], rows, study
+    )
+
+
+def _design_columns(study: Mapping[str, Any]) -> list[Column]:
+    return [*(Column("field", name) for name in _LEADING), *(Column("params", name) for name in study["variables"])]
+
+
+def _metric_columns(study: Mapping[str, Any]) -> list[Column]:
+    return [Column("metrics", name) for name in (*study["objectives"], *study["constraints"])]
+
+
+def _table(columns: list[Column], rows: list[Row], study: Mapping[str, Any]) -> str:
+    """Lines end as a script's tools expect; spreadsheets take either way."""
+    columns = list(dict.fromkeys(columns))
+    titles = Titles(study)
+    header = [defused(titles.title(column)) for column in columns]
+    return "".join(map(_line, [header, *([_cell(row.get(column, "")) for column in columns] for row in rows)]))
+
+
+def _line(cells: list[str]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerow(cells)  # with its own line ending, it quotes a carriage return too
+    return text.getvalue().removesuffix("\r\n") + "\n"
 
 
 def _row(trial: trimpot.Trial, corner: str) -> Row:

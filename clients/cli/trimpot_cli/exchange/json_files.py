@@ -18,12 +18,7 @@ def write(trials: Sequence[trimpot.Trial], revisions: Sequence[Mapping[str, Any]
 
 def read(text: str) -> list[dict[str, Any]]:
     """Also takes a bare list of {"params", "metrics"}. Raises ValueError."""
-    try:
-        data = json.loads(text)
-    except RecursionError:
-        raise ValueError("the JSON is nested too deeply") from None
-    except json.JSONDecodeError as error:
-        raise ValueError(f"this is not valid JSON: {error}") from None
+    data = parse_json(text)
     trials = data.get("trials") if isinstance(data, dict) else data
     if not isinstance(trials, list) or not all(isinstance(each, dict) for each in trials):
         raise ValueError('it must be {"trials": [{"params": {…}, "metrics": {…}}, …]}')
@@ -31,6 +26,16 @@ def read(text: str) -> list[dict[str, Any]]:
         {key: value for key, value in trial.items() if key not in _DERIVED} | {"label": f"entry {number}"}
         for number, trial in enumerate(trials, start=1)
     ]
+
+
+def parse_json(text: str) -> Any:
+    """Raises ValueError."""
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise ValueError("the JSON is nested too deeply") from None
+    except json.JSONDecodeError as error:
+        raise ValueError(f"this is not valid JSON: {error}") from None
 
 
 def _entry(trial: trimpot.Trial) -> dict[str, object]:

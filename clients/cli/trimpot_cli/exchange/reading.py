@@ -1,12 +1,17 @@
-"""A file of trials, whichever its format."""
+"""A file of trials or of metrics, whichever its format. The path "-" is standard input."""
 
 import re
-from collections.abc import Mapping
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import trimpot
 from trimpot_cli.exchange import csv_reading, json_files
+from trimpot_cli.exchange.batches import Batch, BatchCorner
 from trimpot_notation.text import read_text
 
 MAX_FILE_BYTES = 128 * 2**20
@@ -14,14 +19,55 @@ MAX_FILE_BYTES = 128 * 2**20
 
 def read_entries(path: Path, study: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Entries for `Session.add_all`."""
+    with _opened(path) as file:
+        text = _text(file)
+        return json_files.read(text) if _is_json(file, text) else csv_reading.read(text, study)
+
+
+def read_batch(path: Path, session: trimpot.Session | None) -> Batch:
+    """CSV can be read only with its session."""
+    with _opened(path) as file:
+        text = _text(file)
+        if _is_json(file, text):
+            return Batch.parse(text)
+        if session is None:
+            raise ValueError("this is not JSON; ask with an output that ends in .json")
+        return csv_reading.read_batch(text, session)
+
+
+def read_metrics(path: Path) -> Mapping[str, float | None]:
+    """One run's: a JSON object, or a measure file."""
+    from trimpot_simulators.readers.files import read_results
+
+    with _opened(path) as file:
+        if file.suffix.lower() == ".json" or (path.name == "-" and _is_json(file, _text(file))):
+            return BatchCorner.read({"metrics": json_files.parse_json(_text(file))}).metrics
+        if measures := read_results(file).measures:
+            return measures
+        raise ValueError("it holds no measurements of a single run; see what `trimpot read` finds")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Path]:
+    """Turns a ValueError into an error that names the file."""
+    try:
+        if str(path) != "-":
+            yield path
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            with (copy := Path(folder, "input")).open("wb") as file:
+                shutil.copyfileobj(sys.stdin.buffer, file)
+            yield copy
+    except ValueError as error:
+        is_named = str(error).startswith((f"{path}:", f"{path} ", "cannot read"))
+        raise trimpot.Error(str(error) if is_named else f"{path}: {error}") from None
+
+
+def _text(path: Path) -> str:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise trimpot.Error(f"{path} is a workbook; save its sheet as CSV")
-    try:
-        text = read_text(path, MAX_FILE_BYTES)
-    except ValueError as error:
-        raise trimpot.Error(str(error)) from None
-    try:
-        is_json = path.suffix.lower() == ".json" or re.match(r'\s*(\[\s*)?\{\s*"', text)
-        return json_files.read(text) if is_json else csv_reading.read(text, study)
-    except ValueError as error:
-        raise trimpot.Error(f"{path}: {error}") from None
+        raise ValueError(f"{path} is a workbook; save its sheet as CSV")
+    return read_text(path, MAX_FILE_BYTES)
+
+
+def _is_json(path: Path, text: str) -> bool:
+    return path.suffix.lower() == ".json" or bool(re.match(r'\s*(\[\s*)?\{\s*"', text))

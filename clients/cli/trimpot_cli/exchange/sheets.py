@@ -1,10 +1,12 @@
 """Finds the table in a CSV file: its delimiter, its header below any title, and its rows."""
 
+import contextlib
 import csv
 import io
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from trimpot_cli.exchange.columns import Column, Titles
 from trimpot_cli.exchange.formulas import restored
@@ -23,14 +25,16 @@ class Sheet:
     rows: dict[int, list[str]]  # by the number that a spreadsheet shows
 
 
-def read_sheet(text: str, titles: Titles, variables: Mapping[str, Mapping[str, object]]) -> Sheet:
-    """The header is the row that names most of the variables. Raises ValueError."""
-    found, delimiter, header_number = max(
-        (_best_header(text, delimiter, titles) for delimiter in _DELIMITERS), key=lambda each: len(each[0])
+def read_sheet(text: str, titles: Titles, needed: Sequence[Column], mend: str) -> Sheet:
+    """The header is the row that names most of the study's columns, the `needed` first. Raises ValueError."""
+    _, header_number, delimiter, found = max(
+        (header for delimiter in _DELIMITERS for header in _headers(text, delimiter, titles, needed)),
+        key=lambda header: header.score,
+        default=_Header((0, 0), 0, "", set()),
     )
-    if missing := [name for name in variables if name not in found]:
+    if missing := [column.name for column in needed if column not in found]:
         where = f"row {header_number} has" if found else "there is no header row; it has"
-        raise ValueError(f"{where} no column for {', '.join(missing[:12])}; every variable needs one")
+        raise ValueError(f"{where} no column for {', '.join(missing[:12])}; {mend}")
     rows = dict(itertools.islice(_rows(text, delimiter, is_strict=True), MAX_ROWS + _HEADER_WITHIN))
     header = rows[header_number]
     rows = {number: row for number, row in rows.items() if number > header_number and row != header}
@@ -43,11 +47,10 @@ def read_sheet(text: str, titles: Titles, variables: Mapping[str, Mapping[str, o
             raise ValueError(f"row {header_number}: {seen[key]!r} and {title!r} are the same column; remove one")
         if column:
             seen[column.kind, column.name, column.variation] = title
-    sheet = Sheet(delimiter, header, columns, rows)
-    return sheet if all("choices" in each for each in variables.values()) else _with_units_row(sheet)
+    return Sheet(delimiter, header, columns, rows)
 
 
-def _with_units_row(sheet: Sheet) -> Sheet:
+def with_units_row(sheet: Sheet) -> Sheet:
     """A first row without a single digit holds no design, but the units of the columns."""
     number, cells = next(iter(sheet.rows.items()), (0, []))
     if not cells or any(letter.isdigit() for cell in cells for letter in cell):
@@ -60,16 +63,20 @@ def _with_units_row(sheet: Sheet) -> Sheet:
     return replace(sheet, columns=columns, rows={key: row for key, row in sheet.rows.items() if key != number})
 
 
-def _best_header(text: str, delimiter: str, titles: Titles) -> tuple[set[str], str, int]:
-    best: tuple[set[str], str, int] = (set(), delimiter, 0)
-    try:
+class _Header(NamedTuple):
+    score: tuple[int, int]
+    number: int
+    delimiter: str
+    found: set[Column]
+
+
+def _headers(text: str, delimiter: str, titles: Titles, needed: Sequence[Column]) -> Iterator[_Header]:
+    """Each of the first rows that could be one."""
+    with contextlib.suppress(ValueError):  # the wrong delimiter can make one endless cell of the rest
         for number, row in itertools.islice(_rows(text, delimiter, is_strict=False), _HEADER_WITHIN):
-            columns = map(titles.column, row[:MAX_COLUMNS])
-            names = {column.name for column in columns if column.kind == "params"}
-            best = max(best, (names, delimiter, number), key=lambda each: len(each[0]))
-    except ValueError:  # the wrong delimiter can make one endless cell of the rest
-        pass
-    return best
+            columns = {replace(titles.column(title), unit="") for title in row[:MAX_COLUMNS]}
+            if found := columns.intersection(needed):
+                yield _Header((len(found), sum(map(titles.is_known, columns))), number, delimiter, found)
 
 
 def _rows(text: str, delimiter: str, is_strict: bool) -> Iterator[tuple[int, list[str]]]:

@@ -1,0 +1,72 @@
+"""Hands a batch's results to their session."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import trimpot
+from trimpot_cli.exchange.batches import Batch, BatchTrial, Value
+
+_SAME = 1e-4  # a spreadsheet keeps only so many digits
+_ROUNDED = 0.05
+
+
+@dataclass
+class Tally:
+    told: int = 0
+    known: int = 0  # had this result already
+    unfinished: list[int] = field(default_factory=list)
+    refused: list[str] = field(default_factory=list)
+
+
+def tell_batch(session: trimpot.Session, batch: Batch) -> Tally:
+    """A batch that is another session's is refused whole. Otherwise one refused trial holds up no other."""
+    if batch.session not in ("", session.name):
+        raise trimpot.Error(f"these trials are of session {batch.session!r:.140}, not {session.name!r}")
+    variables = session.study()["variables"]
+    trials = [session.trial(entry.id) for entry in batch.trials]
+    designs = [_simulated(entry, trial, variables) for entry, trial in zip(batch.trials, trials, strict=True)]
+    tally = Tally()
+    for entry, trial, design in zip(batch.trials, trials, designs, strict=True):
+        try:
+            results = entry.results(list(trial.corners))
+            if results.keys() < trial.corners.keys():
+                tally.unfinished += [trial.id] if is_open(trial) else []
+                continue
+            session.tell(trial.id, corners=results, params=design)
+        except trimpot.Error as error:
+            if error.code not in ("invalid_argument", "already_exists"):
+                raise
+            tally.refused.append(str(error))
+        else:
+            tally.told += is_open(trial)
+            tally.known += not is_open(trial)
+    return tally
+
+
+def is_open(trial: trimpot.Trial) -> bool:
+    return trial.state in ("waiting", "running")
+
+
+def _simulated(entry: BatchTrial, trial: trimpot.Trial, variables: Mapping[str, Any]) -> dict[str, Value]:
+    """The design as the file has it, which may be the trial's rounded."""
+    if entry.fidelity not in ("", trial.fidelity):
+        raise trimpot.Error(f"trial {trial.id} is at fidelity {trial.fidelity}, not {entry.fidelity!r:.140}")
+    design = dict(trial.params)
+    for name, value in entry.params.items():
+        asked, variable = trial.params.get(name), variables.get(name, {})
+        if isinstance(value, str) or isinstance(asked, str | None) or "choices" in variable:
+            is_rounded = False
+            is_same = value == asked
+        else:
+            slack = 0 if variable.get("log") else _ROUNDED / 5 * (variable["max"] - variable["min"])
+            is_rounded = math.isclose(value, asked, rel_tol=_ROUNDED, abs_tol=slack)
+            is_same = math.isclose(value, asked, rel_tol=_SAME)
+        if not (is_same or is_rounded):
+            raise trimpot.Error(
+                f"trial {trial.id} has {name} = {asked}, not {value!r:.60}; nothing was told. "
+                "Results of other designs go in by `trimpot import`"
+            )
+        design[name] = design[name] if is_same else value
+    return design

@@ -1,0 +1,120 @@
+"""A simulator whose runs go to a Dask cluster. Its nodes need Trimpot, the tool and the study's files."""
+
+import contextlib
+import threading
+import uuid
+from collections.abc import Mapping
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import distributed
+
+from trimpot_simulators.adapter import Job, Outcome, Setup, SetupError, Simulator, ToolFaultError, Value
+from trimpot_simulators.registry import open_simulator
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """All that a node needs to open the simulator for itself."""
+
+    key: str
+    kind: str
+    setup: Setup
+
+
+class ClusterSimulator:
+    """Dask runs a simulation again elsewhere when its node dies."""
+
+    def __init__(self, address: str, kind: str, setup: Setup) -> None:
+        self._address, self._recipe = address, _Recipe(uuid.uuid4().hex, kind, setup)
+        self._lock = threading.Lock()
+        self._client: Any = None
+        self._is_closed = False
+        try:
+            self.units, self.fingerprint = self._on_a_node(_describe)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def threads(self) -> int:
+        return sum(self._connected().nthreads().values())
+
+    def simulate(self, job: Job) -> Outcome:
+        try:
+            outcome: Outcome = self._on_a_node(_call, self.fingerprint, "simulate", job)
+        except distributed.KilledWorker as error:
+            return Outcome(failure=f"{error.allowed_failures + 1} Dask workers in turn died on this design", runs=0)
+        return outcome
+
+    def monte_carlo(self, job: Job, count: int, seed: int) -> list[Outcome]:
+        return list(self._on_a_node(_call, self.fingerprint, "monte_carlo", job, count, seed))
+
+    def write_sized(self, params: Mapping[str, Value], path: Path | None = None) -> Path:
+        return Path(self._on_a_node(_call, self.fingerprint, "write_sized", params, path and path.absolute()))
+
+    def close(self) -> None:
+        with self._lock:
+            client, self._client, self._is_closed = self._client, None, True
+        if client is not None:
+            with contextlib.suppress(Exception):  # a cluster that is gone has nothing left to end
+                client.run(_close, self._recipe.key, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
+            client.close()
+
+    def _on_a_node(self, function: Any, *arguments: object) -> Any:
+        try:
+            return self._connected().submit(function, self._recipe, *arguments, pure=False).result()
+        except (SetupError, ToolFaultError, distributed.KilledWorker):
+            raise
+        except (Exception, CancelledError) as error:
+            raise ToolFaultError(f"the Dask cluster at {self._address} did not run it: {error!r:.300}") from None
+
+    def _connected(self) -> Any:
+        with self._lock:
+            if self._is_closed:
+                raise ToolFaultError("the simulator was closed")
+            if self._client is None or self._client.status in ("closing", "closed"):
+                try:
+                    self._client = distributed.Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
+                except (OSError, ValueError) as error:
+                    raise ToolFaultError(f"no Dask scheduler at {self._address}: {error}") from None
+            return self._client
+
+
+# The rest runs on the nodes.
+_opened: dict[str, Simulator | None] = {}  # None once closed
+_opening = threading.Lock()
+
+
+def _simulator(recipe: _Recipe) -> Simulator:
+    with _opening:
+        if recipe.key not in _opened:
+            _opened[recipe.key] = open_simulator(recipe.kind, recipe.setup)
+        if (simulator := _opened[recipe.key]) is None:
+            raise ToolFaultError("the simulator was closed")
+        return simulator
+
+
+def _describe(recipe: _Recipe) -> tuple[dict[str, str], str]:
+    simulator = _simulator(recipe)
+    return dict(simulator.units), simulator.fingerprint
+
+
+def _call(recipe: _Recipe, fingerprint: str, method: str, *arguments: object) -> Any:
+    try:
+        simulator = _simulator(recipe)
+    except SetupError as error:  # another node could open it, so the study is not at fault
+        raise ToolFaultError(f"on {distributed.get_worker().address}: {error}") from None
+    if simulator.fingerprint != fingerprint:
+        raise ToolFaultError(f"{distributed.get_worker().address} sees another netlist than the run began with")
+    return getattr(simulator, method)(*arguments)
+
+
+def _close(key: str) -> None:
+    simulator, _opened[key] = _opened.get(key), None
+    if simulator:
+        simulator.close()

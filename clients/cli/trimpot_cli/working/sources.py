@@ -1,0 +1,133 @@
+"""A worker's trials come from a session, or from a file that was carried over."""
+
+import os
+import re
+import socket
+import threading
+from pathlib import Path
+
+import trimpot
+from trimpot_cli.exchange.batches import Batch, BatchTrial, write_durably
+from trimpot_cli.exchange.telling import is_open
+from trimpot_cli.working.spool import Spool
+
+_THIS_MACHINE = f"worker@{socket.gethostname()[:100]}"
+_LEASE_SECONDS = 60.0
+_POLL_SECONDS = 2.0
+
+
+class SessionSource:
+    def __init__(self, session: trimpot.Session, spool: Spool) -> None:
+        self.name = session.name
+        self._session, self._spool = session, spool
+
+    def recover(self) -> int:
+        """Frees the trials of earlier workers, and returns how many of their spooled results it delivered."""
+        delivered = sum(map(self._deliver, self._spool))
+        self._reclaim_orphans()
+        return delivered
+
+    def take(self) -> BatchTrial | None:
+        trials = self._session.ask(
+            wait=_POLL_SECONDS, lease=_LEASE_SECONDS, worker=f"{_THIS_MACHINE}:{os.getpid()}"
+        )
+        if not trials:
+            return None
+        spooled = self._spool.find(trials[0].id)
+        return spooled if spooled and _is_same_task(spooled, trials[0]) else BatchTrial.of(trials[0])
+
+    def is_done(self) -> bool:
+        return self._session.status().done
+
+    def keep(self, trial: BatchTrial) -> None:
+        self._spool.keep(trial)
+
+    def hand_in(self, trial: BatchTrial) -> None:
+        try:
+            self._session.tell(trial.id, corners=trial.results())
+        except trimpot.Error as error:
+            if error.code == "invalid_argument":
+                self._spool.set_aside(trial.id, "the server refused it")
+                self.release(trial)
+            if error.code != "already_exists":  # the lease had run out, and another worker was quicker
+                raise
+        self._spool.discard(trial.id)
+
+    def release(self, trial: BatchTrial) -> None:
+        self._session.release(trial.id)
+
+    def _deliver(self, spooled: BatchTrial) -> bool:
+        try:
+            trial = self._session.trial(spooled.id)
+            if not _is_same_task(spooled, trial):  # the store may have been put back from a backup
+                raise trimpot.Error(f"trial {trial.id} is now another design")
+            if not spooled.corners_left:
+                self._session.tell(trial.id, corners=spooled.results())
+            elif is_open(trial):
+                return False
+        except trimpot.Error as error:
+            if error.code not in ("not_found", "invalid_argument", "already_exists"):
+                raise
+            self._spool.set_aside(spooled.id, str(error))
+            return False
+        self._spool.discard(spooled.id)
+        return not spooled.corners_left
+
+    def _reclaim_orphans(self) -> None:
+        """Those of this machine's dead workers come first, so that a killed run resumes exactly and at once."""
+        if os.name != "posix":  # elsewhere, signal 0 is not a mere probe; the leases run out instead
+            return
+        for trial in self._session.trials("running"):
+            host, _, pid = trial.worker.rpartition(":")
+            if host == _THIS_MACHINE and re.fullmatch("[1-9][0-9]{0,8}", pid):
+                try:
+                    os.kill(int(pid), 0)
+                except ProcessLookupError:
+                    self._session.release(trial)
+                except PermissionError:
+                    pass
+
+
+def _is_same_task(spooled: BatchTrial, trial: trimpot.Trial) -> bool:
+    is_same_design = (spooled.params, spooled.fidelity) == (trial.params, trial.fidelity)
+    return is_same_design and spooled.corners.keys() == trial.corners.keys()
+
+
+class FileSource:
+    """Each result is written into the batch's own file as it comes."""
+
+    def __init__(self, batch: Batch, path: Path) -> None:
+        self.name = batch.session
+        self._batch, self._path = batch, path
+        self._trials = {trial.id: trial for trial in batch.trials}
+        self._waiting = [trial.id for trial in batch.trials if trial.corners_left]
+        self._changed = threading.Condition()
+        self.unfinished = len(self._waiting)
+        self._write()  # a read-only stick must show before a simulation, not after it
+
+    def take(self) -> BatchTrial | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or self.is_done(), _POLL_SECONDS)
+            return self._trials[self._waiting.pop(0)] if self._waiting else None
+
+    def is_done(self) -> bool:
+        return not self.unfinished
+
+    def keep(self, trial: BatchTrial) -> None:
+        with self._changed:
+            self._trials[trial.id] = trial
+            self._write()
+
+    def hand_in(self, trial: BatchTrial) -> None:
+        with self._changed:
+            self.unfinished -= 1
+            self._changed.notify()
+
+    def release(self, trial: BatchTrial) -> None:
+        with self._changed:
+            self._waiting.insert(0, trial.id)
+            self._changed.notify()
+
+    def _write(self) -> None:
+        batch = self._batch.model_copy(update={"trials": list(self._trials.values())})
+        write_durably(self._path, batch.as_text().encode())

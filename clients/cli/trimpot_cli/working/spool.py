@@ -1,0 +1,76 @@
+"""Results on the worker's own disk, from the end of their simulation until the server has them."""
+
+import contextlib
+import hashlib
+import logging
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import trimpot
+from trimpot_cli.exchange.batches import Batch, BatchTrial, write_durably
+
+_log = logging.getLogger("trimpot")
+
+
+class Spool:
+    """One file for each trial, which `trimpot tell --file` can read too. Several workers may share the folder."""
+
+    def __init__(self, runs: Path, status: trimpot.Status, fingerprint: str) -> None:
+        self._session = status.name
+        self._folder = _folder(runs)
+        # Results must reach neither a later session of the same name, nor one of an edited netlist.
+        self._prefix = f"{_label(status.name)}{_digest(status.created + fingerprint)}-"
+
+    def keep(self, trial: BatchTrial) -> None:
+        """A full disk must not keep the result from the server."""
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            write_durably(self._path(trial.id), Batch(session=self._session, trials=[trial]).as_text().encode())
+        except OSError as error:
+            _log.warning("trimpot: cannot spool results in %s: %s", self._folder, error.strerror)
+
+    def find(self, trial_id: int) -> BatchTrial | None:
+        try:
+            (trial,) = Batch.parse(self._path(trial_id).read_text(encoding="utf-8")).trials
+        except OSError:
+            return None
+        except ValueError as error:
+            self.set_aside(trial_id, str(error))
+            return None
+        return trial
+
+    def __iter__(self) -> Iterator[BatchTrial]:
+        numbers = [path.stem.removeprefix(self._prefix) for path in self._folder.glob(f"{self._prefix}*.json")]
+        return filter(None, map(self.find, sorted(int(each) for each in numbers if each.isdecimal())))
+
+    def discard(self, trial_id: int) -> None:
+        with contextlib.suppress(OSError):
+            self._path(trial_id).unlink()
+
+    def set_aside(self, trial_id: int, why: str) -> None:
+        path = self._path(trial_id)
+        try:
+            kept = path.replace(path.with_suffix(".refused"))
+        except OSError:
+            return
+        _log.warning("trimpot: a result could not be delivered (%s); it is kept in %s", why, kept)
+
+    def _path(self, trial_id: int) -> Path:
+        return self._folder / f"{self._prefix}{trial_id}.json"
+
+
+def has_results(runs: Path, session: str) -> bool:
+    return any(_folder(runs).glob(f"{_label(session)}*.json"))
+
+
+def _folder(runs: Path) -> Path:
+    return runs.absolute() / "spool"
+
+
+def _label(session: str) -> str:
+    return f"{re.sub('[^A-Za-z0-9]', '_', session)[:40]}-{_digest(session)}"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:10]

@@ -1,0 +1,112 @@
+"""Runs a worker for a person: progress, Ctrl-C, and a stop when the set-up looks wrong."""
+
+import math
+import re
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import typer
+
+import trimpot
+from trimpot_cli.terminal import note
+from trimpot_cli.working.faults import Faults
+from trimpot_cli.working.progress import Gauge
+from trimpot_cli.working.worker import Source, Worker
+from trimpot_simulators.adapter import Outcome, Simulator
+
+_INTERRUPTED = 130
+_UNATTENDED_GRACE_SECONDS = 3.0
+_ALIKE_FAILURES = 12
+
+
+class _TerminatedError(BaseException):
+    pass
+
+
+def supervise(
+    source: Source, simulator: Simulator, jobs: int, gauge: Gauge, is_new: bool, patience: float | None
+) -> None:
+    """Works until the source is done. Exits with 130 if interrupted."""
+    first_failures = _FirstFailures()
+
+    def on_handed_in(outcomes: list[Outcome]) -> None:
+        if is_new:
+            first_failures.note(outcomes)
+        gauge.update()
+
+    with gauge, _termination_raised():
+        worker = Worker(source, simulator, jobs, Faults(patience), on_handed_in)
+        try:
+            try:
+                worker.run()
+                return
+            except KeyboardInterrupt:
+                _let_finish(worker)
+        except (KeyboardInterrupt, _TerminatedError):
+            pass
+        finally:
+            worker.stop()
+    note("Stopped. Every finished result is kept; the same command resumes.")
+    raise typer.Exit(_INTERRUPTED)
+
+
+def _let_finish(worker: Worker) -> None:
+    if worker.is_busy and sys.stdin.isatty():
+        note("Finishing the simulations under way. Press Ctrl-C again to drop them.")
+        worker.finish()
+    else:
+        worker.finish(_UNATTENDED_GRACE_SECONDS)
+
+
+@contextmanager
+def _termination_raised() -> Iterator[None]:
+    """A batch system or a closed terminal must not leave simulators running."""
+
+    def terminate(*_: object) -> None:
+        raise _TerminatedError
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    # Under nohup, the hang-up stays ignored.
+    previous = {
+        each: signal.signal(each, terminate) for each in numbers if signal.getsignal(each) != signal.SIG_IGN
+    }
+    # A shell starts background jobs with SIGINT ignored, but whoever sends one to a worker means it.
+    previous[signal.SIGINT] = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+class _FirstFailures:
+    """A new session whose designs all fail alike would only burn its budget."""
+
+    def __init__(self) -> None:
+        self._causes: list[str] | None = []  # None once a design has fared otherwise
+        self._lock = threading.Lock()
+
+    def note(self, outcomes: list[Outcome]) -> None:
+        failure = min(filter(None, map(_failure, outcomes)), default="")
+        with self._lock:
+            if self._causes is None:
+                return
+            self._causes.append(re.sub(r"[-+]?\d[\d.e+-]*", "", failure))
+            if not failure or len(set(self._causes)) > 1:
+                self._causes = None
+            elif len(self._causes) == _ALIKE_FAILURES:
+                log = next((f" See {each.log}." for each in outcomes if each.log), "")
+                raise trimpot.Error(
+                    f"the first {_ALIKE_FAILURES} designs all failed alike, so the set-up is the likely cause: "
+                    f"{failure}.{log} To go on regardless, run this again."
+                )
+
+
+def _failure(outcome: Outcome) -> str:
+    """A run that measures nothing at all has failed as well."""
+    if outcome.failure or not outcome.unmeasured or not all(map(math.isnan, outcome.metrics.values())):
+        return outcome.failure
+    return "no metric was measured ({}: {})".format(*next(iter(outcome.unmeasured.items())))
