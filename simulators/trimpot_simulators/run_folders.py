@@ -1,11 +1,15 @@
 """A new folder for each run, so that no output is stale. Only the latest failures stay."""
 
 import contextlib
+import itertools
 import os
 import re
 import shutil
+import sys
 import tempfile
+import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +19,9 @@ from trimpot_simulators.process import ERRORS, OUTPUT
 MAX_KEPT = 20
 _KEPT_MARK = ".failed"
 _FULL_BELOW_BYTES = 1_000_000
+_MAX_HELD = 8
+_CLOSING = threading.Semaphore(8)  # with `_MAX_HELD`, bounds the open files
+_CLOSER = ThreadPoolExecutor(1, thread_name_prefix="folders")
 
 
 @dataclass
@@ -54,7 +61,24 @@ def run_folder(runs: Path, label: str) -> Iterator[RunFolder]:
         raise ToolFaultError(f"cannot run in {runs}: {error.strerror}") from None
     finally:
         if folder and not folder.is_kept:
-            shutil.rmtree(folder.path, ignore_errors=True)
+            _remove(folder.path)
+
+
+def _remove(path: Path) -> None:
+    """Freeing a folder's block may wait milliseconds for the disk. Held open, it is freed by another thread."""
+    if sys.platform != "linux" or not _CLOSING.acquire(blocking=False):
+        shutil.rmtree(path, ignore_errors=True)
+        return
+    held = contextlib.ExitStack()
+    held.callback(_CLOSING.release)
+    with contextlib.suppress(OSError):
+        for name, _, _ in itertools.islice(os.walk(path), _MAX_HELD):
+            held.callback(os.close, os.open(name, os.O_RDONLY))
+    shutil.rmtree(path, ignore_errors=True)
+    try:
+        _CLOSER.submit(held.close)
+    except RuntimeError:  # Python is exiting
+        held.close()
 
 
 def remove_oldest(runs: Path, pattern: str, keep: int) -> None:
