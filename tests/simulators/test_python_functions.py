@@ -21,7 +21,7 @@ def test_numpy_values_none_and_nan(python):
                 "single": np.float32(0.5), "whole": np.int64(3), "flag": np.True_, "boxed": np.array([[2.5]]),
                 "exact": decimal.Decimal("1e-15"), "none": None, "nan": np.nan, "infinite": -np.inf,
                 "empty": np.array([]), "masked": np.ma.masked, "huge": 10**400,
-                "extra": 7, "curve": np.arange(3), "remark": "fine", 5: 5,
+                "extra": 7, "curve": np.arange(3), "remark": "fine", 5: 5, "": 6,
             }
     """
     numbers = {"single": 0.5, "whole": 3, "flag": 1, "boxed": 2.5, "exact": 1e-15}
@@ -89,13 +89,14 @@ def test_a_bad_design_a_broken_tool_and_a_bug_are_told_apart(python):
             return crossing
         def f(params):
             return eval(params["x"])
+        def misread(p, found={}): return "µ" and p["z"] if p else found["gain"]
     """
     simulator = python(source)
     for code, cause in {
         "throw(ValueError('no\\nconvergence'))": "raised ValueError: no convergence (user.py, line 4)",
         "open('absent')": "raised FileNotFoundError",
         "None * 2": "raised TypeError",
-        "{}['gain']": "raised KeyError",
+        "misread({})": "raised KeyError: 'gain'",
         "unbound()": "raised UnboundLocalError",
         "sys.exit(3)": "called sys.exit(3) (user.py, line 9)",
         "input()": "raised EOFError",
@@ -106,7 +107,7 @@ def test_a_bad_design_a_broken_tool_and_a_bug_are_told_apart(python):
         "typo": r"NameError: name 'typo' is not defined \(user.py, line 9\)",
         "math.sqr(2)": "module 'math' has no attribute 'sqr'",
         "__import__('absent')": "No module named 'absent'",
-        "params['z']": "the study gives no 'z' here, only: x",
+        "misread(params)": r"KeyError: 'z' \(user.py, line 10\); params has x",
         "{'Y': 1}": r"returned no 'y' \(did you mean 'Y'\?\)",
         "{'y': 1j}": "returned a complex number for 'y'",
         "{'y': '1k'}": "returned a str for 'y'",

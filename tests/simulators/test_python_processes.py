@@ -12,7 +12,7 @@ import pytest
 from tests.simulators.processes import has_ended, wait_for_pid, wait_until
 from trimpot_simulators.adapter import Job, ToolFaultError
 from trimpot_simulators.python import interpreter, pool
-from trimpot_simulators.python.child import libngspice
+from trimpot_simulators.python.child import RefusalError, libngspice
 
 RUNS_ITS_ARGUMENT = """
     import atexit, ctypes, os, pathlib, signal, subprocess, sys, time
@@ -36,7 +36,7 @@ def test_output_goes_to_the_log_of_its_own_call(python, capfd):
     pid = pid_after(simulator, "print('trimpot-reply {}' * 10000); os.write(1, b'earlier\\xff')")
     outcome = run(simulator, "print('5 Ω'); subprocess.run(['echo', 'tool']); 1 / 0")
     assert outcome.log.read_text("utf-8").startswith("5 Ω\ntool\nTraceback")
-    assert pid_after(simulator) == pid
+    assert pid_after(simulator, "os.fork() or sys.exit(); os.wait()") == pid
     assert capfd.readouterr() == ("", "")
 
 
@@ -141,3 +141,10 @@ def test_where_ngspices_library_is_looked_for(write, folder, monkeypatch, platfo
     environment = {"PATH": "", variable: str(folder / "bin" if variable == "PATH" else folder)}
     found = list(libngspice.candidates(platform, environment, Path("absent")))
     assert (found.index(str(path)) < found.index(path.name)) == is_own
+
+
+def test_a_library_that_does_not_load_is_named_with_the_mend(write, monkeypatch):
+    monkeypatch.delenv(libngspice.VARIABLE, raising=False)
+    monkeypatch.setattr(libngspice, "candidates", lambda *_: ["absent.so", str(write("damaged.so", "x"))])
+    with pytest.raises(RefusalError, match=r"none loads \(.*damaged.so.*install it .*NGSPICE_LIBRARY_PATH"):
+        libngspice.find_library(Path())

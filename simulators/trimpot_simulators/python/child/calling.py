@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import inspect
+import re
 import sys
 import traceback
 from collections.abc import Callable
@@ -23,18 +24,6 @@ _TOOL_FAULT = "ToolFault"  # by name, so that the user defines it and imports no
 _MAX_MESSAGE = 300
 
 
-class _UnknownKeyError(KeyError):
-    def __str__(self) -> str:
-        return str(self.args[0])
-
-
-class _Values(dict[str, Any]):
-    """Tells a key that the study lacks from any other KeyError."""
-
-    def __missing__(self, key: object) -> Any:
-        raise _UnknownKeyError(f"the study gives no {key!r} here, only: {', '.join(self) or 'nothing'}")
-
-
 class Function:
     def __init__(self, function: Callable[..., object], code: UsersCode, tool: SharedNgspice | None) -> None:
         self._function, self._code, self._tool = function, code, tool
@@ -42,27 +31,31 @@ class Function:
 
     def call(self, request: dict[str, Any]) -> dict[str, Any]:
         """`worn` in the reply says that this process is unfit for more, and `retry` that it may be to blame."""
-        offered = {key: _Values(request[key]) for key in ("corner", "settings")} | {
-            "folder": Path(request["log"]).parent
-        }
+        offered = request | {"folder": Path(request["log"]).parent}
         try:
-            returned = self._function(_Values(request["params"]), **{key: offered[key] for key in self.takes})
+            returned = self._function(request["params"], **{key: offered[key] for key in self.takes})
             reply = read_metrics(returned, request["metrics"])
         except RefusalError as error:
             reply = {"refusal": str(error)}
         except BaseException as error:
-            reply = self._judge(error)
+            reply = self._judge(error, request)
         if self._tool and not self._tool.end_call():
             reply["worn"] = True
         return reply
 
-    def _judge(self, error: BaseException) -> dict[str, Any]:
+    def _judge(self, error: BaseException, request: dict[str, Any]) -> dict[str, Any]:
         text = describe(error, self._code)
         code = error.errno if isinstance(error, OSError) else None
         if code == errno.ENOSPC or any(kind.__name__ == _TOOL_FAULT for kind in type(error).__mro__):
             return {"fault": f"the function {text}", "worn": True}
         if _is_bug(error):
             return {"refusal": f"simulator.function: it {text}"}
+        subscripted = _subscripted(error, self._code) if isinstance(error, KeyError) else None
+        for name in ("params", "corner", "settings"):
+            if subscripted is request[name]:
+                return {
+                    "refusal": f"simulator.function: it {text}; {name} has {', '.join(request[name]) or 'no keys'}"
+                }
         if isinstance(error, MemoryError) or code in (errno.EMFILE, errno.ENOMEM):
             return {"failure": text, "worn": True, "retry": True}
         return {"failure": text + (self._tool.complaint() if self._tool else "")}
@@ -76,9 +69,19 @@ def describe(error: BaseException, code: UsersCode) -> str:
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     if isinstance(error, SystemExit):
         return f"called sys.exit({error.code!r:.{_MAX_MESSAGE}}){place}"
-    kind = "KeyError" if isinstance(error, _UnknownKeyError) else type(error).__name__
-    message = " ".join(str(error).split())[:_MAX_MESSAGE]
-    return f"raised {kind}{': ' if message else ''}{message}{place}"
+    message = " ".join(str(error).split())[:_MAX_MESSAGE].encode(errors="replace").decode()
+    return f"raised {type(error).__name__}{': ' if message else ''}{message}{place}"
+
+
+def _subscripted(error: KeyError, code: UsersCode) -> object:
+    """The `x` of the user's `x[key]` that failed, or None. A dict subclass would tell too, but YAML refuses one."""
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    lines = code.sources.get(last.filename, "").split("\n")
+    if not (last.lineno and last.lineno <= len(lines) and last.end_colno):
+        return None
+    match = re.fullmatch(r"(\w+)\[[^][]*\]", lines[last.lineno - 1][last.colno : last.end_colno])
+    return frame.f_locals.get(match[1]) if match else None
 
 
 def _is_bug(error: BaseException) -> bool:
@@ -87,7 +90,7 @@ def _is_bug(error: BaseException) -> bool:
         return getattr(error, "name", None) is not None
     if isinstance(error, AttributeError):
         return isinstance(getattr(error, "obj", None), ModuleType)
-    return isinstance(error, (ImportError, SyntaxError, _UnknownKeyError))
+    return isinstance(error, (ImportError, SyntaxError))
 
 
 def _optional_arguments(function: Callable[..., object]) -> list[str]:

@@ -20,7 +20,8 @@ def read_metrics(returned: Any, required: list[str]) -> dict[str, Any]:
     metrics: dict[str, float] = {}
     odd = {}
     for key, value in returned.items():
-        if isinstance(key, str) and (key in required or len(metrics) < _MAX_RETURNED):
+        is_name = isinstance(key, str) and key.strip() and key.isprintable()
+        if key in required or (is_name and len(metrics) < _MAX_RETURNED):
             try:
                 metrics[key] = _to_float(value)
             except ValueError as error:

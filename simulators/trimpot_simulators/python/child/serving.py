@@ -24,7 +24,7 @@ def serve() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     faulthandler.enable()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # an interruption is no verdict on the design
-    home, function = Path.cwd(), None
+    home, pid, function = Path.cwd(), os.getpid(), None
     for line in requests:
         request = json.loads(line)
         with _logged(request["log"]):
@@ -33,6 +33,8 @@ def serve() -> None:
             else:
                 os.chdir(home)
                 reply = function.call(request)
+        if os.getpid() != pid:  # a fork of the function's has returned, and must not answer too
+            os._exit(0)
         replies.write(b"\n" + REPLY_MARK + json.dumps(reply | {"memory": _memory()}).encode() + b"\n")
         replies.flush()
 
