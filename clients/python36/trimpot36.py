@@ -164,14 +164,14 @@ class Session:
             request.add_unredirected_header("Authorization", f"Bearer {self._token}")
         try:
             with self._opener.open(request, timeout=seconds) as reply:
-                return json.loads(reply.read())
+                return json.loads(reply.read(), parse_float=_number)
         except urllib.error.HTTPError as error:
             with error:
                 raise _http_error(error) from None
-        except (OSError, http.client.HTTPException) as error:
+        except OSError as error:
             raise Error(str(getattr(error, "reason", error)), "unavailable") from None
-        except ValueError:
-            raise Error("the reply is not JSON", "unavailable") from None
+        except (http.client.HTTPException, ValueError):
+            raise Error("the reply is cut short, or not Trimpot's", "unavailable") from None
 
 
 def _tls_context() -> ssl.SSLContext:
@@ -206,6 +206,11 @@ def _result(corner: str, metrics: _Metrics) -> Dict[str, _Metrics]:
             raise Error(f"metrics.{name}: {value!r:.60} is not a number; give None if it failed") from None
         numbers[name] = number if math.isfinite(number) else None
     return {"metrics": numbers}
+
+
+def _number(text: str) -> float:
+    """The wire does not tell an integer from a whole float, and a netlist wants 4 fingers, not 4.0."""
+    return int(text[:-2]) if text.endswith(".0") else float(text)
 
 
 def _trial(wire: Dict[str, Any]) -> Trial:

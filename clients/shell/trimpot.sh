@@ -34,6 +34,8 @@ trimpot_run() (
     trap 'exit 130' INT
     trap 'exit 143' TERM
     while :; do
+        # This subshell would outlive a script that was killed by its process id.
+        kill -0 $$ 2>/dev/null || _trimpot_error "the script has ended, so its loop does too" || exit
         trimpot_ask 20
         case $? in
         0) _trimpot_finish "$1" ;;
@@ -156,7 +158,7 @@ _trimpot_call() (
         reply=$(_trimpot_post "$1" "{\"session\":$_trimpot_session$2}" $((${wait%.*} + 120)))
         case $? in
         0) status=${reply##* } ;;
-        1 | 2 | 3 | 58 | 77 | 126 | 127) _trimpot_error "cannot call $_trimpot_address: ${reply%% 000*}" || exit ;;
+        2 | 3 | 58 | 77 | 126 | 127) _trimpot_error "cannot call $_trimpot_address: ${reply%% 000*}" || exit ;;
         *) status=0 ;;
         esac
         rows=$(printf '%s\n' "${reply% *}" | _trimpot_rows) && [ "$status" = 200 ] && break
@@ -272,8 +274,10 @@ _trimpot_rows() {
                 delete hidden[depth]
                 wants_key = 0
                 is_whole = !--depth && token == "}"
-            } else if (token != ",") row(token)
-            else if (!(wants_key = is_table[depth])) key[depth]++
+            } else if (token != ",") {
+                sub(/\.0$/, "", token)  # so that an integer suits $((...))
+                row(token)
+            } else if (!(wants_key = is_table[depth])) key[depth]++
         }
     }
     BEGIN { RS = "\"" }

@@ -172,7 +172,7 @@ def test_a_session_ends_with_true_results_though_replies_are_lost(bench):
         assert_true_results(trial)
     best = [[int(each["id"]), each["params"]["µ😀"], each["params"]["n"]] for each in bench.call("Best")["trials"]]
     assert len(best) > 1
-    assert [list(map(float, line.split())) for line in printed.splitlines()] == best
+    assert [[int(id_), float(value), int(n)] for id_, value, n in map(str.split, printed.splitlines())] == best
     assert command_lines
     assert not [line for line in command_lines if b"s3cret" in line]
 

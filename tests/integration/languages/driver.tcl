@@ -28,7 +28,7 @@ set session [trimpot::connect $address $name -lease $lease -patience $patience]
 if {$mode eq "run"} {
     trimpot::run $session simulate
     foreach best [trimpot::best $session] {
-        puts "[dict get $best id] [dict get $best metrics literal] [dict get $best params n]"
+        puts "[dict get $best id] [dict get $best metrics literal] [expr {int([dict get $best params n])}]"
     }
 } else {
     trimpot::release $session [ask]

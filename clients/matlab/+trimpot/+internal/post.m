@@ -7,7 +7,7 @@ function [status, content] = post(url, body, timeout)
         'data-binary', ['@', stem, '.request']; 'output', [stem, '.reply']; 'write-out', 'status %{http_code}'
         'header', 'Content-Type: application/json'; 'header', 'Expect:'};
     [exit_code, output] = run_curl([options; access_options(url)], stem);
-    if any(exit_code == [1, 2, 3, 58, 77, 126, 127])
+    if any(exit_code == [2, 3, 58, 77, 126, 127])
         error('trimpot:failed_precondition', 'cannot call %s with curl: %s', url, complaint(output));
     elseif exit_code ~= 0
         status = 0;
