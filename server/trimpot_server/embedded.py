@@ -1,4 +1,4 @@
-"""The child process behind `trimpot.embedded`: python -m trimpot_server.embedded DB [HTTP_ADDRESS].
+"""The child process behind `trimpot.embedded`: TRIMPOT_DB=DB python -m trimpot_server.embedded [HTTP_ADDRESS].
 
 It answers with one line of JSON, and stops at the first line or the end of its input: it never outlives its parent.
 """
@@ -19,7 +19,7 @@ from trimpot_server.store.location import shown
 
 
 def main() -> None:
-    db, http = sys.argv[1], next(iter(sys.argv[2:]), None)
+    db, http = os.environ["TRIMPOT_DB"], next(iter(sys.argv[1:]), None)
     # Tokens keep the machine's other users out. The one in the link is printed, so it can only read.
     token, viewers_token = secrets.token_urlsafe(), secrets.token_urlsafe(16)
     grants = {viewers_token: Grant("link", Role.READ_ONLY)}

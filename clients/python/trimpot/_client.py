@@ -95,11 +95,11 @@ def embedded_with_pages(db: PathLike, http: str | None) -> tuple[Client, str | N
     # In a process and session of its own, it neither shares the caller's GIL nor hears its Ctrl-C.
     # -P keeps the user's own modules in the working folder from shadowing ours.
     child = subprocess.Popen(
-        [sys.executable, "-P", "-m", "trimpot_server.embedded", os.fspath(db), *([http] if http else [])],
+        [sys.executable, "-P", "-m", "trimpot_server.embedded", *([http] if http else [])],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         start_new_session=True,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "TRIMPOT_DB": os.fspath(db)},  # a URL may hold a password
     )
     assert child.stdout is not None
 

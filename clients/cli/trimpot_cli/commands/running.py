@@ -22,6 +22,7 @@ from trimpot_cli.target import (
     store_for,
 )
 from trimpot_cli.terminal import note, say
+from trimpot_server.store.location import shown
 
 if TYPE_CHECKING:
     from trimpot_cli.project import Project
@@ -62,7 +63,7 @@ def run(
         client, link = embedded_with_pages(store, None if http == "off" else http)
         session = project.start_session(stack.enter_context(client), simulator, keep_results)
         announce(link, session)
-        _work(session, project, simulator, jobs, store, patience)
+        _work(session, project, simulator, jobs, shown(store), patience)
         best = session.best()
         if not json:
             display.print_best(session, best)
