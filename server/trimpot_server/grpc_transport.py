@@ -1,20 +1,23 @@
 """The service over gRPC, with health checking and reflection."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import grpc
-from google.protobuf.message import DecodeError, Message
+from google.protobuf.message import Message
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from trimpot_proto.wire import MAX_REQUEST_BYTES, METHODS, SERVICE_NAME
 from trimpot_server.addresses import Address
-from trimpot_server.errors import Code, Refusal, StartupError
+from trimpot_server.errors import Code, Refusal, StartupError, invalid_argument
+from trimpot_server.grpc_arrivals import Arrivals
 from trimpot_server.guard import Guard
 from trimpot_server.service import Caller, Service
 from trimpot_server.tls import Tls
+from trimpot_server.wire.bodies import PROTOBUF, read_body
 
 _OPTIONS = (
     ("grpc.max_receive_message_length", MAX_REQUEST_BYTES),
@@ -31,10 +34,13 @@ class GrpcTransport:
     def __init__(
         self, service: Service, guard: Guard, address: Address, tls: Tls | None, threads: Executor
     ) -> None:
-        self._server = grpc.server(threads, interceptors=[_TokenCheck(guard)], options=_OPTIONS)
-        handlers = {method: _handler(service, guard, method) for method in METHODS}
-        self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE_NAME, handlers)])
-        self._health = health.HealthServicer()
+        self._service, self._guard = service, guard
+        self._watchers = ThreadPoolExecutor(2)  # anyone may watch the health, so not on the threads of the calls
+        self._health = health.HealthServicer(experimental_thread_pool=self._watchers)
+        handlers = {
+            f"/{SERVICE_NAME}/{method}": self._handler(partial(self._answer, method)) for method in METHODS
+        } | {f"/{health.SERVICE_NAME}/Check": self._handler(self._check_health)}
+        self._server = grpc.server(threads, interceptors=[_Router(guard, handlers)], options=_OPTIONS)
         self._health.set(SERVICE_NAME, health_pb2.HealthCheckResponse.SERVING)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
         reflection.enable_server_reflection(
@@ -49,27 +55,38 @@ class GrpcTransport:
         except RuntimeError:
             raise StartupError(f"cannot listen on {address}; choose another address") from None
         self.address = Address(address.host, port)
+        self._arrivals = Arrivals()
         self._server.start()
 
     def stop(self, grace_seconds: float) -> None:
         self._health.enter_graceful_shutdown()
         self._server.stop(grace_seconds).wait()
+        self._arrivals.stop()
+        self._watchers.shutdown()
 
+    def _handler(self, answer: Callable[[bytes, Any], Message]) -> Any:
+        """On the wire, a stream of one request is a unary call; but this way the wait for it is ours to end."""
 
-def _handler(service: Service, guard: Guard, method: str) -> Any:
-    request_type, response_type = METHODS[method]
+        def handle(requests: Iterator[bytes], context: Any) -> bytes | None:
+            body = self._arrivals.receive(requests, context)
+            try:
+                if body is None:
+                    raise Refusal(Code.INVALID_ARGUMENT, "the call has no request")
+                return answer(body, context).SerializeToString()
+            except Refusal as refusal:
+                _abort(context, refusal)
+            return None
 
-    def handle(data: bytes, context: Any) -> Message | None:
-        try:
-            caller = Caller(guard.check_token(_authorization(context.invocation_metadata())), context.is_active)
-            return service.call(method, request_type.FromString(data), caller)
-        except DecodeError:
-            _abort(context, Refusal(Code.INVALID_ARGUMENT, f"this is no {method}Request, or is nested too deeply"))
-        except Refusal as refusal:
-            _abort(context, refusal)
-        return None
+        return grpc.stream_unary_rpc_method_handler(handle)
 
-    return grpc.unary_unary_rpc_method_handler(handle, response_serializer=response_type.SerializeToString)
+    def _answer(self, method: str, body: bytes, context: Any) -> Message:
+        caller = Caller(self._guard.check_token(_authorization(context.invocation_metadata())), context.is_active)
+        with self._service.intake.holding(method, len(body)):
+            return self._service.answer(method, body, PROTOBUF, caller)
+
+    def _check_health(self, body: bytes, context: Any) -> Any:
+        with invalid_argument():
+            return self._health.Check(read_body(body, PROTOBUF, health_pb2.HealthCheckRequest), context)
 
 
 def _authorization(metadata: Iterable[tuple[str, str]]) -> str:
@@ -81,11 +98,11 @@ def _abort(context: Any, refusal: Refusal) -> None:
     context.abort(grpc.StatusCode[refusal.code.name], message)
 
 
-class _TokenCheck(grpc.ServerInterceptor):  # type: ignore[misc]
-    """Refuses before the request is read. Health stays open, for probes that cannot carry a token."""
+class _Router(grpc.ServerInterceptor):  # type: ignore[misc]
+    """Checks the token before the request is read. Health stays open, for probes that cannot carry a token."""
 
-    def __init__(self, guard: Guard) -> None:
-        self._guard = guard
+    def __init__(self, guard: Guard, handlers: Mapping[str, Any]) -> None:
+        self._guard, self._handlers = guard, handlers
 
     def intercept_service(self, continuation: Callable[[Any], Any], details: Any) -> Any:
         try:
@@ -94,4 +111,4 @@ class _TokenCheck(grpc.ServerInterceptor):  # type: ignore[misc]
         except Refusal as error:
             refusal = error
             return grpc.stream_stream_rpc_method_handler(lambda _, context: _abort(context, refusal))
-        return continuation(details)
+        return self._handlers.get(details.method) or continuation(details)

@@ -3,6 +3,7 @@
 import asyncio
 import threading
 from concurrent.futures import Executor
+from contextlib import ExitStack
 
 import uvicorn
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -13,14 +14,15 @@ from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from trimpot_notation.tables import suggest
-from trimpot_proto.wire import MAX_REQUEST_BYTES, METHODS, SERVICE_NAME
+from trimpot_proto.wire import METHODS, SERVICE_NAME
 from trimpot_server.access import Grant
 from trimpot_server.addresses import Address
-from trimpot_server.errors import Code, Refusal, invalid_argument
+from trimpot_server.errors import Code, Refusal
 from trimpot_server.guard import Guard
+from trimpot_server.http_arrivals import WatchedProtocol, receive_body
 from trimpot_server.service import Caller, Service
 from trimpot_server.tls import Tls
-from trimpot_server.wire.bodies import CONTENT_TYPES, read_body, write_body
+from trimpot_server.wire.bodies import CONTENT_TYPES, write_body
 
 
 class HttpTransport:
@@ -46,7 +48,9 @@ class HttpTransport:
             ],
             exception_handlers={HTTPException: _no_route},
         )
-        config = uvicorn.Config(app, log_config=None, access_log=False, lifespan="off", proxy_headers=False)
+        config = uvicorn.Config(
+            app, http=WatchedProtocol, log_config=None, access_log=False, lifespan="off", proxy_headers=False
+        )
         config.load()
         config.ssl = context
         self._server = uvicorn.Server(config)
@@ -75,7 +79,9 @@ class HttpTransport:
             # A page can send other types without asking the server first, but not these.
             if content_type not in CONTENT_TYPES:
                 return _error(Refusal(Code.INVALID_ARGUMENT, "send 'Content-Type: application/json'"), 415)
-            reply = await self._answer(request, grant, method, content_type, await _body(request))
+            with ExitStack() as held:
+                body = await receive_body(request, method, self._service.intake, held)
+                reply = await self._answer(request, grant, method, content_type, body)
         except Refusal as refusal:
             return _error(refusal)
         except ClientDisconnect:
@@ -88,9 +94,7 @@ class HttpTransport:
         caller = Caller(grant, lambda: not gone.done())
 
         def answer() -> bytes:
-            with invalid_argument():
-                message = read_body(body, content_type, METHODS[method][0])
-            return write_body(self._service.call(method, message, caller), content_type)
+            return write_body(self._service.answer(method, body, content_type, caller), content_type)
 
         try:
             return await asyncio.get_running_loop().run_in_executor(self._threads, answer)
@@ -101,20 +105,6 @@ class HttpTransport:
 async def _health(request: Request) -> Response:
     """Open to all, for probes that cannot carry a token."""
     return PlainTextResponse("ok\n")
-
-
-async def _body(request: Request) -> bytes:
-    too_large = Refusal(Code.RESOURCE_EXHAUSTED, f"the request is larger than {MAX_REQUEST_BYTES // 2**20} MiB")
-    if int(request.headers.get("content-length", 0)) > MAX_REQUEST_BYTES:
-        raise too_large
-    if request.headers.get("content-encoding", "identity") != "identity":
-        raise Refusal(Code.UNIMPLEMENTED, "the request is compressed; send it as it is")
-    body = bytearray()
-    async for chunk in request.stream():
-        body += chunk
-        if len(body) > MAX_REQUEST_BYTES:
-            raise too_large
-    return bytes(body)
 
 
 def _error(refusal: Refusal, status: int | None = None) -> Response:

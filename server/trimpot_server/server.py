@@ -5,14 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Self
 
-import scipy.linalg  # noqa: F401 - loads SciPy's own BLAS, so that the thread limit reaches it
-import threadpoolctl
-
 from trimpot_server.access import Grant
 from trimpot_server.addresses import Address
 from trimpot_server.errors import StartupError
 from trimpot_server.grpc_transport import GrpcTransport
 from trimpot_server.guard import Guard
+from trimpot_server.process import prepare_process
 from trimpot_server.service import THREADS, Service
 from trimpot_server.sessions import Sessions
 from trimpot_server.store.database import Store
@@ -47,8 +45,7 @@ class Server:
                     f"{address} is open to other machines; set TRIMPOT_TOKEN or --token-file, "
                     "or let anyone in with --allow-no-token"
                 )
-        # Small matrices gain nothing from threads, which would only make results depend on their number.
-        threadpoolctl.threadpool_limits(1)
+        prepare_process()
         with ExitStack() as parts:
             self.store = Store(db)
             parts.callback(self.store.close)

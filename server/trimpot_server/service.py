@@ -14,13 +14,16 @@ from trimpot_optimizers.best import best_trials, closest_trial
 from trimpot_optimizers.refinement import refined_trials
 from trimpot_optimizers.validation import MAX_NAME_LENGTH
 from trimpot_proto import optimizer_pb2 as pb
+from trimpot_proto.wire import METHODS
 from trimpot_server import adding, refining, telling, updating
 from trimpot_server.access import Grant, Role
 from trimpot_server.asking import Ask
 from trimpot_server.errors import Code, Refusal, invalid_argument
+from trimpot_server.intake import Intake
 from trimpot_server.mirror import Mirror, SessionGoneError
 from trimpot_server.monitoring import Monitor
 from trimpot_server.sessions import NoSuchSessionError, Sessions
+from trimpot_server.wire.bodies import read_body
 from trimpot_server.wire.fields import given_trial_id, page, page_of, short_text, within
 from trimpot_server.wire.results import report_from_wire
 from trimpot_server.wire.studies import study_from_wire, study_to_wire, values_from_wire
@@ -49,9 +52,22 @@ class Service:
 
     def __init__(self, sessions: Sessions) -> None:
         self._sessions = sessions
+        self.intake = Intake()
         self._ask_slots = threading.Semaphore(MAX_CONCURRENT_ASKS)
         self._monitor = Monitor()
         self._stopping = False
+
+    def answer(self, method: str, body: bytes, content_type: str, caller: Caller) -> Message:
+        """`call`, for a request that is still packed."""
+        with self.intake.working(len(body)):
+            try:
+                return self.call(method, read_body(body, content_type, METHODS[method][0]), caller)
+            except ValueError as error:
+                code, message = Code.INVALID_ARGUMENT, str(error)
+            except Refusal as refusal:
+                code, message = refusal.code, str(refusal)
+        # A new one: the old one's traceback would keep the unpacked request until the next garbage collection.
+        raise Refusal(code, message)
 
     def call(self, method: str, request: Any, caller: Caller) -> Message:
         """Raises nothing but `Refusal`."""
@@ -161,10 +177,10 @@ class Service:
 
     def list_trials(self, request: pb.ListTrialsRequest) -> pb.ListTrialsResponse:
         size, after = page_of(request)
-        mirror = self._mirror(request.session)
+        mirror, states = self._mirror(request.session), set(request.states)
         with mirror.reading():
             records = map(mirror.trial, range(after + 1, len(mirror.trials) + 1))
-            wanted = (record for record in records if not request.states or trial_state(record) in request.states)
+            wanted = (record for record in records if not states or trial_state(record) in states)
             trials, token = page(((each.trial.id, trial_to_wire(each, mirror.history)) for each in wanted), size)
         return pb.ListTrialsResponse(trials=trials, next_page_token=token)
 

@@ -22,7 +22,7 @@ class Backend(Protocol):
         """A durable transaction. Once it has selected a session's row for update, no other changes that session."""
 
     def migrating(self) -> AbstractContextManager[sa.Connection]:
-        """A transaction beside which no other server migrates. Raises StartupError if this is no place for a store."""
+        """A transaction beside which no other migrates. Raises StartupError if this is no place for a store."""
 
     def turn(self, session_id: int, seconds: float) -> AbstractContextManager[None]:
         """Keeps other servers from thinking about the session, for about this long at most.

@@ -1,12 +1,14 @@
-"""Messages as the bodies of HTTP requests and replies."""
+"""Messages as the bodies of requests and replies."""
 
 import json
 
 from google.protobuf import json_format
 from google.protobuf.message import DecodeError, Message
 
-_JSON = "application/json"
-CONTENT_TYPES = (_JSON, "application/proto")
+from trimpot_server.wire import sizes
+
+_JSON, PROTOBUF = "application/json", "application/proto"
+CONTENT_TYPES = (_JSON, PROTOBUF)
 _MAX_DEPTH = 32
 
 
@@ -14,16 +16,23 @@ def read_body(body: bytes, content_type: str, message_type: type[Message]) -> Me
     name = message_type.DESCRIPTOR.name
     try:
         if content_type != _JSON:
+            sizes.check_protobuf(body, message_type)
             return message_type.FromString(body)
+        sizes.check_json_text(body)
         data = json.loads(body.strip() or b"{}")
         if not isinstance(data, dict):
             raise ValueError("it must be an object, like {}")
+        sizes.check_json_data(data)
         return json_format.ParseDict(data, message_type(), max_recursion_depth=_MAX_DEPTH)
+    except sizes.TooManyError as error:
+        raise ValueError(f"the {name} is too large: {error}; send fewer at a time") from None
+    except DecodeError:
+        raise ValueError(f"this is no {name}, or is nested too deeply") from None
     except RecursionError:
         raise ValueError(f"the {name} is nested more than {_MAX_DEPTH} deep") from None
     except json.JSONDecodeError as error:
         raise ValueError(f"the body is not JSON: {error}") from None
-    except (json_format.Error, DecodeError, ValueError, TypeError, OverflowError) as error:
+    except (json_format.Error, ValueError, TypeError, OverflowError) as error:
         cause = " ".join(str(error)[:600].split()).replace("Available Fields(except extensions):", "Its fields are")
         raise ValueError(
             f"this is not a valid {name} (see optimizer.proto; numbers take no prefixes): {cause}"
