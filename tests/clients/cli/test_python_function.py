@@ -13,6 +13,6 @@ def test_the_manuals_function_runs_and_a_typo_in_it_costs_nothing(cli, folder):
     assert "name 'pi' is not defined (lowpass.py, line 5)" in stopped.err
 
     (folder / "lowpass.py").write_text(source)
-    ended = cli("run", "study.toml", "--keep-results", "--json").json
+    ended = cli("run", "study.toml", "--json").json
     assert ended["best"][0]["metrics"]["corner_hertz"] >= 1e6
     assert '"completed_trials": 30' in cli("status", "study.toml", "--json").out
