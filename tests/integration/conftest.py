@@ -1,5 +1,6 @@
 import pytest
 
+from tests.clients.cli.conftest import cli, edit, folder, served, wrap_ngspice  # noqa: F401 - fixtures
 from tests.integration.postgres import Cluster
 
 

@@ -188,6 +188,7 @@ class _Study(Table):
 def _study_file(data: Mapping[str, Any], folder: Path) -> StudyFile:
     if "budget" not in data and data.keys() <= _Study.model_fields.keys():
         raise ValueError("budget: is missing; add it at the top, above the first [table]")
+    _refuse_unquoted_dots(data)
     table = _Study.read(data)
     study = pb.Study(
         name=table.name,
@@ -213,6 +214,16 @@ def _study_file(data: Mapping[str, Any], folder: Path) -> StudyFile:
         units=_typed_units(data) | table.units,
     )
     return StudyFile(study, table.simulator, folder)
+
+
+def _refuse_unquoted_dots(data: Mapping[str, Any]) -> None:
+    """To TOML, `R1.R = {…}` is a table inside a table."""
+    for section in ("variables", "constraints"):
+        entries = data.get(section)
+        for name, entry in entries.items() if isinstance(entries, Mapping) else ():
+            for key, value in entry.items() if isinstance(entry, Mapping) else ():
+                if isinstance(value, Mapping) and key not in _Variable.model_fields:
+                    raise ValueError(f'{section}.{name}: put a name with a dot in quotes, as in "{name}.{key}"')
 
 
 def _variable(name: str, table: _Variable) -> pb.Variable:

@@ -91,6 +91,7 @@ def variable(**fields):
 
 
 BAD_STUDIES = [
+    (variable(R={"min": 1, "max": 2}), 'variables.w: put a name with a dot in quotes, as in "w.R"'),
     (variable(min="2u", max="1u"), "variables.w: min 2u is above max 1u; swap them"),
     (variable(min=0, max=1, log=True), "variables.w: log needs a range above zero"),
     (variable(min=0, mx=1), "variables.w: unknown key 'mx'; did you mean 'max'"),
