@@ -168,6 +168,22 @@ def test_a_sheet_needs_only_the_trial_and_its_metrics(served, session, folder):
     assert "row 3: an earlier row has another result" in served("tell", "amp", "-f", "results.csv").err
 
 
+def test_an_empty_cell_is_not_taken_for_a_failed_measurement(served, session, folder):
+    session.ask(2)
+    (folder / "results.csv").write_text("trial,power,gain\n1,1,\n2,1,NaN\n")
+    assert "no 'gain'" in served("tell", "amp", "-f", "results.csv").err
+    assert [each.state for each in session.trials()] == ["running", "completed"]
+
+
+def test_json_from_a_script_that_quotes_and_respells(served, session, folder):
+    (trial,) = session.ask()
+    params = {name: str(value) for name, value in trial.params.items()}
+    told = {"id": "1", "params": params, "corners": {"NOMINAL ": {"metrics": {"power": "1m", "gain": "4"}}}}
+    (folder / "results.json").write_text(json.dumps(told))
+    served("tell", "amp", "-f", "results.json")
+    assert (session.trial(1).params, session.trial(1).metrics) == (trial.params, {"power": 1e-3, "gain": 4})
+
+
 def test_a_batch_is_simulated_without_a_server_and_resumes(served, folder, edit, wrap_ngspice, client):
     edit("[simulator]", "[corners]\nvdd = [1, 2]\n\n[simulator]")
     wrap_ngspice("[ $n = 5 ] && exit 127")

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field
 
 import trimpot
 from trimpot_cli.exchange.cells import NOT_MEASURED
+from trimpot_cli.exchange.columns import folded
 from trimpot_cli.exchange.json_files import parse_json
 from trimpot_cli.terminal import as_json
 from trimpot_notation.tables import Table, to_number
@@ -70,7 +71,12 @@ class BatchTrial(_Result):
     def results(self, corners: Sequence[str] = ()) -> dict[str, trimpot.Result]:
         """Those that it has so far, for a trial with these corners or else its own."""
         corners = corners or list(self.corners)
-        results = {name: result for name, corner in self.corners.items() if (result := corner.result)}
+        spelling = {folded(name): name for name in corners}
+        results = {
+            name if name in corners else spelling.get(folded(name), name): result
+            for name, corner in self.corners.items()
+            if (result := corner.result)
+        }
         if self.metrics and len(corners) > 1:
             raise trimpot.Error(f"trial {self.id} has several corners; give each its own metrics")
         own = self.result

@@ -89,7 +89,7 @@ class _RowReader:
         values = self._values(cells)
         fidelities = self._study["fidelities"]
         fidelity = _spelt("fidelity", values["field"].get("fidelity") or list(fidelities)[-1], fidelities)
-        result = self._result(values)
+        result = self._result(values, dict.fromkeys(self._required))
         corners = {self._corner(values, fidelities[fidelity]["corners"]): result} if result else {}
         return {"params": values["params"], "fidelity": fidelity, "corners": corners}
 
@@ -100,7 +100,7 @@ class _RowReader:
         if not (trial_id and trial_id.is_integer()):
             raise ValueError(f"trial: {typed!r:.60} is not a trial's id")
         trial = trial_with(int(trial_id))
-        result = self._result(values)
+        result = self._result(values, {})  # a tell is final, and an empty cell may only be unfinished
         return BatchTrial(
             id=trial.id,
             params=values["params"],
@@ -128,12 +128,12 @@ class _RowReader:
                 raise ValueError(f"{self._sheet.titles[index]}: {error}") from None
         return values
 
-    def _result(self, values: Mapping[str, dict[str, Any]]) -> trimpot.Result | None:
+    def _result(self, values: Mapping[str, dict[str, Any]], defaults: dict[str, None]) -> trimpot.Result | None:
         metrics, failure = values["metrics"], values["field"].get("failure", "")
         if not failure:
             if metrics.keys().isdisjoint(self._required):
                 return None
-            metrics = dict.fromkeys(self._required) | metrics
+            metrics = defaults | metrics
         runs = values["field"].get("runs", "")
         return trimpot.Result(
             metrics=metrics,

@@ -7,6 +7,8 @@ from typing import Any
 
 import trimpot
 from trimpot_cli.exchange.batches import Batch, BatchTrial, Value
+from trimpot_cli.exchange.columns import folded
+from trimpot_notation.tables import to_number
 
 _SAME = 1e-4  # a spreadsheet keeps only so many digits
 _ROUNDED = 0.05
@@ -51,14 +53,15 @@ def is_open(trial: trimpot.Trial) -> bool:
 
 def _simulated(entry: BatchTrial, trial: trimpot.Trial, variables: Mapping[str, Any]) -> dict[str, Value]:
     """The design as the file has it, which may be the trial's rounded."""
-    if entry.fidelity not in ("", trial.fidelity):
+    if folded(entry.fidelity) not in ("", folded(trial.fidelity)):
         raise trimpot.Error(f"trial {trial.id} is at fidelity {trial.fidelity}, not {entry.fidelity!r:.140}")
     design = dict(trial.params)
-    for name, value in entry.params.items():
+    for name, typed in entry.params.items():
         asked, variable = trial.params.get(name), variables.get(name, {})
+        value = typed if isinstance(asked, str) else _as_number(typed)
         if isinstance(value, str) or isinstance(asked, str | None) or "choices" in variable:
             is_rounded = False
-            is_same = value == asked
+            is_same = value == asked or folded(str(value)) == folded(str(asked))
         else:
             slack = 0 if variable.get("log") else _ROUNDED / 5 * (variable["max"] - variable["min"])
             is_rounded = math.isclose(value, asked, rel_tol=_ROUNDED, abs_tol=slack)
@@ -70,3 +73,10 @@ def _simulated(entry: BatchTrial, trial: trimpot.Trial, variables: Mapping[str, 
             )
         design[name] = design[name] if is_same else value
     return design
+
+
+def _as_number(value: Value) -> Value:
+    try:
+        return to_number(value)
+    except ValueError:
+        return value
