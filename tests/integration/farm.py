@@ -1,0 +1,78 @@
+"""Real servers and workers, as processes that start cheaply: they fork from one that has done the imports."""
+
+import json
+import multiprocessing
+import os
+import random
+import threading
+import time
+import uuid
+
+import trimpot
+from tests.servers import simulate
+from trimpot_server.server import Server
+
+LEASE_SECONDS = 10
+
+_context = multiprocessing.get_context("forkserver")
+_context.set_forkserver_preload(
+    [
+        *("pytest", "psycopg", "sqlalchemy.dialects.postgresql", "trimpot_optimizers.quasirandom"),
+        *("trimpot_server.http_transport", "trimpot_server.dashboard.routes", "scipy.stats", __name__),
+    ]
+)
+
+
+def start_server(db):
+    """The process, and its ports by scheme."""
+    ours, theirs = _context.Pipe()
+    process = _start(_serve, db, theirs)
+    theirs.close()
+    return process, ours.recv()
+
+
+def start_worker(address, log, seed):
+    return _start(_work, address, log, seed)
+
+
+def read_log(log):
+    return [json.loads(line) for line in log.read_text().splitlines()]
+
+
+def _start(job, *arguments):
+    process = _context.Process(target=_run, args=(job, *arguments), daemon=True)
+    process.start()
+    return process
+
+
+def _run(job, *arguments):
+    """A process of the farm never outlives the test."""
+    threading.Thread(target=lambda: (multiprocessing.parent_process().join(), os._exit(1)), daemon=True).start()
+    job(*arguments)
+
+
+def _serve(db, pipe):
+    server = Server(db, "127.0.0.1:0", "127.0.0.1:0")
+    pipe.send({"grpc": server.grpc_address.port, "http": server.http_address.port})
+    threading.Event().wait()
+
+
+def _work(address, log, seed):
+    """Each result has a mark of its own, so the store shows whose it kept."""
+    rng = random.Random(seed)
+    with trimpot.connect(address, patience=600) as client, log.open("ab", buffering=0) as file:
+
+        def note(**event):
+            file.write(f"{json.dumps(event)}\n".encode())  # one write, which a kill cannot tear
+
+        session = client.session("amp")
+        while (trials := session.ask(wait=2, lease=LEASE_SECONDS)) or not session.status().done:
+            for trial in trials:
+                metrics = simulate(trial.params) | {"mark": uuid.uuid4().int % 2**50}
+                note(event="handed", id=trial.id, attempt=trial._attempt, params=trial.params, metrics=metrics)
+                time.sleep(rng.uniform(0, 0.1))
+                try:
+                    session.tell(trial, metrics)
+                    note(event="acknowledged", id=trial.id, metrics=metrics)
+                except trimpot.Error as error:
+                    note(event=error.code, id=trial.id, metrics=metrics)
