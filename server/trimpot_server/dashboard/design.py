@@ -11,7 +11,7 @@ from trimpot_optimizers.space import Choice, Value, Variable
 from trimpot_optimizers.study import YIELD, Fidelity, Study
 from trimpot_optimizers.trial import CornerResult, Trial
 from trimpot_optimizers.yields import yield_sigmas
-from trimpot_server.dashboard.limits import end_of
+from trimpot_server.dashboard.limits import ends_of
 from trimpot_server.dashboard.run import Run
 from trimpot_server.dashboard.wording import Commands, Wording
 
@@ -105,7 +105,7 @@ def _setting(wording: Wording, variable: Variable, value: Value) -> Setting:
         return Setting(name, shown, choices, remark=remark)
     if variable.size == 1:
         return Setting(name, shown, "fixed", remark=remark)
-    end = end_of(variable, value)
+    (end,) = ends_of(variable, [value])
     low, high = wording.variable(name, variable.min), wording.variable(name, variable.max)
     return Setting(name, shown, low, high, variable.encode(value), remark or (end and f"at {end}"))
 

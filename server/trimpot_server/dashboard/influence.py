@@ -15,6 +15,7 @@ _MAX_METRICS = 24
 _MAX_DESIGNS = 200
 _SPARE_DESIGNS = 12  # beyond two for each variable
 _LEAST_DISTANCE = 0.02  # of the designs' extent: nearer ones repeat each other, and would flatter the test
+_LONG_TAIL = 1.5  # in skewness
 _TESTED_EVERY = 4
 _LEAST_FIT = 0.5
 _DRAWS = 400
@@ -51,10 +52,11 @@ class Influence:
 
 
 def sample_of(run: Run) -> Sample:
-    """The corner with the most results; those of the last fidelity count double."""
-    study, groups = run.study, run.study.result_groups
+    """The corner with the most results; those of the last fidelity count double, once there are enough."""
+    study, groups, needed = run.study, run.study.result_groups, designs_needed(run.study.space)
     first = groups[-1], study.fidelities[-1].corners[0]
-    weights = {key: len(results) * (1 + (key[0] == groups[-1])) for key, results in run.samples.items()}
+    counts = {key: len(results) for key, results in run.samples.items()}
+    weights = {key: count * (2 if key[0] == groups[-1] and count >= needed else 1) for key, count in counts.items()}
     group, corner = max(weights, key=weights.__getitem__, default=first)
     chosen, results = run.standing.chosen, list(run.samples.get((group, corner), ()))
     return Sample(
@@ -124,11 +126,17 @@ def _influence(metric: str, space: Space, x: Array, y: Array) -> Influence:
         return Influence(metric, len(y))
     if y.min() == y.max():
         return Influence(metric, len(y), is_constant=True)
-    y = np.log(y) if 0 < y.min() < y.max() / 30 else y / np.abs(y).max()
-    model, fit = _tested_model(space.features(x), gp.Taming.of(y)(y))
+    model, fit = _tested_model(space.features(x), _evened(y / np.abs(y).max()))
     if model is None:
         return Influence(metric, len(y), fit)
     return Influence(metric, len(y), fit, _effects(space, x, lambda points: model(space.features(points))))
+
+
+def _evened(y: Array) -> Array:
+    """A metric with a long tail over decades goes on a log scale, and wild values are pulled in."""
+    if 0 < y.min() < y.max() / 30 and np.mean((y - y.mean()) ** 3) > _LONG_TAIL * y.std() ** 3:
+        y = np.log(y)
+    return gp.Taming.of(y)(y)
 
 
 def _tested_model(features: Array, y: Array) -> tuple[_Model | None, float]:

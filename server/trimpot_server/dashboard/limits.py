@@ -1,5 +1,6 @@
 """What holds the best designs back: the ends of the variables' ranges, and the specs without margin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,13 +33,15 @@ class Price:
     trial_id: int
 
 
-def end_of(variable: Variable, value: Value) -> str:
-    """Which end the value sits on: "min", "max", or "" for none. With two values or fewer, that says nothing."""
+def ends_of(variable: Variable, values: Sequence[Value]) -> list[str]:
+    """Which end each value sits on: "min", "max", or "" for none. A variable with two values or fewer has none."""
     if not isinstance(variable, Range) or variable.size <= 2:
-        return ""
-    position = variable.encode(value)
-    ends = {"min": variable.min, "max": variable.nearest(variable.max)}
-    return next((end for end, at in ends.items() if abs(position - variable.encode(at)) <= _NEAR_END), "")
+        return [""] * len(values)
+    low, high = (
+        variable.encode(variable.min) + _NEAR_END,
+        variable.encode(variable.nearest(variable.max)) - _NEAR_END,
+    )
+    return ["min" if at <= low else "max" if at >= high else "" for at in map(variable.encode, values)]
 
 
 def pinned(run: Run) -> list[Pinned]:
@@ -48,7 +51,7 @@ def pinned(run: Run) -> list[Pinned]:
     trials = [trial for trial in trials if not any(each.failure for each in (trial.results or {}).values())]
     found = []
     for variable in run.study.variables:
-        ends = [end_of(variable, trial.design[variable.name]) for trial in trials]
+        ends = ends_of(variable, [trial.design[variable.name] for trial in trials])
         for end in ("min", "max"):
             if isinstance(variable, Range) and ends.count(end) >= max(1, _LEAST_OF_FRONT * len(trials)):
                 found.append(Pinned(variable, end, ends.count(end)))

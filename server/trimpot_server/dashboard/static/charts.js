@@ -1,6 +1,5 @@
 // Best against cost, and the scatter. `state` (in page.js) holds what the user has picked, across refreshes.
 
-const COST = { name: "cost spent", unit: "", prefixed: true, limits: [] };
 const STATES = { missed: "misses the spec", undecided: "not fully simulated", met: "meets the spec" };
 
 const axisOf = (key) => state.data.axes.find((axis) => axis.key === key);
@@ -92,21 +91,24 @@ function plot(id, traces, x, y, kept) {
 }
 
 function drawProgress() {
-  const { points, fidelities, spent } = state.data;
-  const [x, y] = [{ ...COST, values: points.spent }, pickedAxis("measure")];
+  const { points, fidelities } = state.data;
+  // Imported results cost nothing, so a session of those alone is drawn by trial.
+  const [along, name] = state.data.spent ? ["spent", "cost spent"] : ["trial", "trial"];
+  const end = state.data.spent || Math.max(...points.trial);
+  const [x, y] = [{ name, unit: "", prefixed: true, limits: [], values: points[along] }, pickedAxis("measure")];
   const steps = state.data.steps[y.key];
-  const traces = fidelities.flatMap((name, level) => {
+  const traces = fidelities.flatMap((fidelity, level) => {
     const tint = colour(`fidelity-${(fidelities.length - 1 - level) % 4}`);
     const rows = (isMet) => rowsWhere((row) => points.fidelity[row] === level && (points.state[row] === "met") === isMet);
-    const { trial, spent: costs, values } = steps[level];
-    const prefix = fidelities.length > 1 ? `${asText(shortened(name, 16))}: ` : "";
+    const { trial, [along]: costs, values } = steps[level];
+    const prefix = fidelities.length > 1 ? `${asText(shortened(fidelity, 16))}: ` : "";
     const others = points.state.includes("undecided") ? "others" : STATES.missed;
     const line = {
       type: "scatter",
       mode: "lines",
       uid: `best${level}`,
       name: `${prefix}best so far`,
-      x: costs.length ? [...costs, spent] : [],
+      x: costs.length ? [...costs, end] : [],
       y: costs.length ? [...values, values.at(-1)] : [],
       customdata: [...trial, trial.at(-1)],
       hovertext: [...trial.keys(), -1].map((at) => `Trial ${trial.at(at)}<br>${asText(shown(y, values.at(at) ?? null))}`),
@@ -125,7 +127,7 @@ function drawProgress() {
   });
   const records = steps.flatMap(({ values }) => [values.at(-1), values[Math.floor(values.length / 4)]]);
   const bulk = [quantile(y.values, 0.1), quantile(y.values, 0.9)];
-  const kept = [[0, spent], [...bulk, ...records, ...(y.kind === "margin" ? y.limits : [])]];
+  const kept = [[0, end], [...bulk, ...records, ...(y.kind === "margin" ? y.limits : [])]];
   plot("progress", [...traces, chosenRing(x, y)], x, y, kept);
 }
 
@@ -134,9 +136,9 @@ function drawScatter() {
   const front = state.data.front ? leaderRows() : [];
   const onFront = new Set(front);
   const markers = {
-    missed: { size: 5, color: colour("missed"), opacity: 0.65 },
+    missed: { size: 5, symbol: "x-thin-open", color: colour("missed"), line: { width: 1.2 } },
     undecided: { size: 5, color: colour("fidelity-0"), opacity: 0.4, symbol: "circle-open" },
-    met: { size: 5, color: colour("fidelity-0"), opacity: front.length ? 0.35 : 0.7 },
+    met: { size: 5, color: colour("fidelity-0"), opacity: front.length ? 0.5 : 0.75 },
   };
   const traces = Object.entries(STATES).map(([kind, name]) => {
     const rows = rowsWhere((row) => stateOf(row) === kind && !onFront.has(row));
@@ -159,18 +161,13 @@ function frontMarker(rows, onAxes) {
   const marker = { size: rows.length > 100 ? 7 : 9, color: colour("front"), opacity, line: { width: 1, color: colour("card") } };
   const third = state.data.axes.find((axis) => axis.kind === "metric" && axis.better && !onAxes.includes(axis));
   const values = rows.map((row) => third?.values[row]);
-  if (new Set(values).size < 2) return marker;
-  const ends = [Math.min(...values), Math.max(...values)];
-  const colorbar = {
-    title: { text: asText(shortened(third.name, 30)), side: "right", font: { size: 12 } },
-    tickvals: ends,
-    ticktext: ends.map((end) => asText(shortened(shown(third, end, 3), 20))),
-    thickness: 8,
-    outlinewidth: 0,
-    xpad: 4,
-  };
+  const key = byId("shades"); // Plotly's own colour bar sets style attributes, which the policy refuses
+  key.hidden = new Set(values).size < 2;
+  if (key.hidden) return marker;
+  key.firstElementChild.textContent = `${shortened(third.name, 20)} ${shown(third, Math.min(...values), 3)}`;
+  key.lastElementChild.textContent = shown(third, Math.max(...values), 3);
   const colorscale = Array.from({ length: SHADES }, (_, shade) => [shade / (SHADES - 1), colour(`shade-${shade}`)]);
-  return { ...marker, color: values, colorscale, colorbar };
+  return { ...marker, color: values, colorscale };
 }
 
 function fillPicker(id, axes) {

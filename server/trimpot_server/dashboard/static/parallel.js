@@ -108,7 +108,7 @@ function drawParallel() {
   }
   const { front } = state.data;
   const isFiltered = Object.keys(state.filters).length > 0;
-  const whole = front > rows.length ? `${rows.length} of the front's ${front} designs` : "Designs on the front";
+  const whole = front > rows.length ? `${rows.length} of the front's ${front.toLocaleString("en")} designs` : "Designs on the front";
   byId("parallel-title").textContent = front ? whole : `The ${rows.length} leading designs`;
   byId("filtered").textContent = isFiltered ? `${passing.length} of ${rows.length} pass` : "Drag along an axis to filter.";
   byId("clear-filter").hidden = !isFiltered;

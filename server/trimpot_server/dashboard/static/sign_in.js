@@ -18,7 +18,7 @@ function signInByLink() {
   const token = /^#token=(.+)/.exec(location.hash)?.[1];
   if (!token) return;
   history.replaceState(null, "", location.pathname + location.search);
-  signIn(decodeURIComponent(token));
+  signIn(new URLSearchParams(`token=${token.replaceAll("+", "%2B")}`).get("token"));
 }
 
 if ("live" in document.body.dataset) {
@@ -26,6 +26,6 @@ if ("live" in document.body.dataset) {
   addEventListener("hashchange", signInByLink);
   byId("sign-in")?.addEventListener("submit", (event) => {
     event.preventDefault();
-    signIn(event.target.elements[0].value);
+    signIn(byId("token").value);
   });
 }

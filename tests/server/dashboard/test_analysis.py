@@ -1,0 +1,318 @@
+"""What the pages say, against functions and results of known structure."""
+
+import json
+import math
+import shlex
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import norm, qmc
+
+from tests.dashboards import NASTY, text_of
+from trimpot_notation.numbers import parse_number
+from trimpot_optimizers.space import Choice, Range
+from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
+from trimpot_optimizers.trial import CornerResult, Trial
+from trimpot_server.dashboard import limits, parts
+from trimpot_server.dashboard.charts import charts
+from trimpot_server.dashboard.conflicts import conflicts
+from trimpot_server.dashboard.design import design_of
+from trimpot_server.dashboard.influence import influences, sample_of
+from trimpot_server.dashboard.run import Run
+from trimpot_server.dashboard.wording import Commands
+from trimpot_server.records import TrialRecord
+
+COMMANDS = Commands("amp")
+CORNERS = {"nominal": {}, "slow": {}, "fast": {}}
+
+
+def new_run(names="abcd", objectives=("y",), **changes):
+    variables = tuple(Range(name, 0, 1) for name in names)
+    study = Study(name="amp", variables=variables, budget=1e6, seed=1, objectives=tuple(map(Objective, objectives)))
+    return Run(replace(study, **{"corners": {}, "fidelities": ()} | changes))
+
+
+def tell(run, params, fidelity=-1, **by_corner):
+    def result(told):
+        return (
+            CornerResult(failure=told)
+            if isinstance(told, str)
+            else CornerResult(told)
+            if isinstance(told, dict)
+            else told
+        )
+
+    fidelity %= len(run.study.fidelities)
+    results = {corner: result(told) for corner, told in by_corner.items()}
+    cost = run.study.cost(fidelity, len(results))
+    trial = Trial(len(run.history.trials) + 1, params, fidelity, tuple(results), cost, results=results)
+    run.record(TrialRecord(trial, 0.0))
+    return trial
+
+
+def sampled(function, count, run=None, **changes):
+    run = run or new_run(**changes)
+    for x in qmc.Halton(run.study.space.dimension, rng=1).random(count):
+        params = run.study.space.decode(x)
+        told = function(**params)
+        tell(run, params, nominal={"y": told} if isinstance(told, float) else told)
+    return run
+
+
+def effects_in(run):
+    return influences(sample_of(run))[0].effects
+
+
+def shares(effects):
+    return [effect.share for effect in effects.values()]
+
+
+def said(run, part):
+    return text_of(parts.of_results(run, COMMANDS)[part])
+
+
+def test_shares_of_a_sum_go_by_the_squares_of_its_slopes():
+    effects = effects_in(sampled(lambda a, b, c, d: 1e-12 * (4 * a - 2 * b + c), 40))
+    assert shares(effects) == pytest.approx([16 / 21, 4 / 21, 1 / 21, 0], abs=0.04)
+    assert [effects[name].direction for name in "abc"] == [1, -1, 1]
+
+
+def test_shares_of_the_ishigami_function_are_its_total_indices():
+    def ishigami(**unit):
+        a, b, c, _ = (math.pi * (2 * value - 1) for value in unit.values())
+        return math.sin(a) + 7 * math.sin(b) ** 2 + 0.1 * c**4 * math.sin(a)
+
+    effects, exact = effects_in(sampled(ishigami, 200)), np.array([0.5576, 0.4424, 0.2437, 0])
+    assert shares(effects) == pytest.approx(exact / exact.sum(), abs=0.06)
+    assert (effects["b"].direction, effects["c"].direction) == (0, 0)  # c acts only through a
+
+
+def test_a_choice_has_a_share_but_no_direction_and_a_fixed_variable_neither():
+    variables = Range("a", 0, 1), Choice("device", ("lvt", "svt", "hvt")), Range("k", 1, 1)
+    effects = effects_in(sampled(lambda a, device, k: a / 10 + (device == "svt"), 40, variables=variables))
+    assert list(effects) == ["a", "device"]
+    assert (effects["device"].share, effects["device"].direction) == (pytest.approx(1, abs=0.02), 0)
+
+
+def test_a_crowd_about_the_optimum_and_a_wild_result_do_not_hide_what_matters():
+    def bowl(a, b, c, d):
+        return 10 * (a - 0.4) ** 2 + 0.3 * b + 1
+
+    run, rng = sampled(bowl, 50), np.random.default_rng(0)
+    for _ in range(300):
+        params = {"a": 0.4 + 1e-4 * rng.normal(), "b": 0.01 * rng.random(), "c": 0.5, "d": 0.5}
+        tell(run, params, nominal={"y": bowl(**params)})
+    assert effects_in(run)["a"].share > 0.9
+    tell(run, dict.fromkeys("abcd", 1.0), nominal={"y": 1e30})
+    assert max(effects_in(run).items(), key=lambda each: each[1].share)[0] == "a"
+
+
+def test_where_only_the_good_designs_follow_a_model_it_says_so():
+    rng = np.random.default_rng(0)
+    run = sampled(
+        lambda a, b: 1 + a + b / 5 if math.hypot(a, b) < 0.85 else 1.3 + rng.exponential(), 100, names="ab"
+    )
+    (found,) = influences(sample_of(run))
+    assert found.is_nearby
+    assert found.effects["a"].share > 0.9
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_gets_no_explanation(seed):
+    rng = np.random.default_rng(seed)
+    run = sampled(lambda **_: rng.normal(), 24 + 10 * seed)
+    assert "no model predicts it" in text_of(parts.influence(sample_of(run)))
+
+
+def test_too_few_results_and_a_constant_are_said_to_be_so():
+    def shown(function, count):
+        return text_of(parts.influence(sample_of(sampled(function, count))))
+
+    assert "it takes 20 distinct designs that were measured, and there are 19" in shown(lambda a, **_: a, 19)
+    assert "It is the same in every design" in shown(lambda **_: 1.0, 20)
+
+
+def test_influence_is_of_the_corner_with_the_most_results():
+    run = new_run("ab", corners=CORNERS)
+    for index, (a, b) in enumerate(qmc.Halton(2, rng=1).random(30).tolist()):
+        tell(run, {"a": a, "b": b}, **({"slow": {"y": a}} if index % 5 else {"fast": {"y": b}}))
+    assert sample_of(run).corner == "slow"
+    assert effects_in(run)["a"].share > 0.99
+
+
+def at_least(**bounds):
+    return tuple(Constraint(metric, min=bound) for metric, bound in bounds.items())
+
+
+def metrics_of(members):
+    return [reach.spec.metric for reach in members]
+
+
+def test_two_specs_that_exclude_each_other_are_named_with_how_near_each_came():
+    run = sampled(
+        lambda a, b: {"y": 1.0, "gain": 60 + 20 * a, "ugbw": 1e8 * (1 - a), "pm": 90 * b},
+        200,
+        names="ab",
+        constraints=at_least(gain=74, ugbw=5e7, pm=30),
+        units={"gain": "dB", "ugbw": "Hz"},
+    )
+    found = conflicts(run)
+    (members,) = found.sets
+    assert metrics_of(members) == metrics_of(found.ways_out) == ["gain", "ugbw"]
+    assert [reach.value for reach in members] == pytest.approx([70, 3e7], rel=0.03)
+    for way in found.ways_out:
+        assert 0.999 * way.value < parse_number(way.bound_met) <= way.value
+    assert "No design has met gain ≥ 74 dB and ugbw ≥ 50 MHz together" in said(run, "advice")
+    assert f"misses gain by {74 - found.ways_out[0].value:.3g} dB" in said(run, "summary")
+
+
+def test_three_specs_can_conflict_although_any_two_agree():
+    run = sampled(
+        lambda a, b: {"y": 1.0, "easy": 1.0, "p": a, "q": b, "r": 2 - a - b},
+        100,
+        names="ab",
+        constraints=at_least(easy=0, p=0.6, q=0.6, r=1),
+    )
+    assert list(map(metrics_of, conflicts(run).sets)) == [["p", "q", "r"]]
+
+
+def test_a_spec_out_of_reach_is_blamed_alone():
+    run = sampled(lambda a, b: {"y": 1.0, "p": a, "q": b}, 30, names="ab", constraints=at_least(p=2, q=0.5))
+    assert list(map(metrics_of, conflicts(run).sets)) == [["p"]]
+    assert "No design has met p ≥ 2, even alone" in said(run, "advice")
+
+
+def test_designs_dropped_at_one_corner_are_evidence_but_no_way_out():
+    run = new_run("a", corners=CORNERS, constraints=at_least(p=0.7, q=0.7))
+    for a in np.linspace(0, 1, 12).tolist():
+        tell(run, {"a": a}, slow={"y": 1.0, "p": a, "q": 1 - a})
+    found = conflicts(run)
+    assert (list(map(metrics_of, found.sets)), found.is_partial, found.ways_out) == ([["p", "q"]], True, [])
+
+
+def test_a_variable_on_its_bound_a_tight_spec_and_its_price():
+    variables = (
+        Range("w", 1e-6, 1e-4, log=True),
+        Range("n", 1, 10.5, step=3),
+        Range("l", 1e-7, 1e-5, log=True),
+        Range("on", 0, 1, step=1),
+    )
+    run = new_run(variables=variables, constraints=at_least(gain=60, pm=45), units={"y": "W"})
+    best = {"w": 1.02e-6, "n": 10, "l": 1.5e-7, "on": 1}  # l is within 1 % of its range, but not on its own scale
+    tell(run, best, nominal={"y": 1e-3, "gain": 60.1, "pm": 70})
+    tell(run, best | {"n": 4}, nominal={"y": 0.8e-3, "gain": 58, "pm": 70})
+    tell(run, best | {"n": 7}, nominal={"y": 0.1e-3, "gain": 20, "pm": 70})
+    assert [(each.variable.name, each.end) for each in limits.pinned(run)] == [("w", "min"), ("n", "max")]
+    assert [spec.metric for spec in limits.tight(run)] == ["gain"]
+    assert "Accepting gain of 58 would improve y by 200 uW (20 %): see trial 2" in said(run, "advice")
+
+
+def test_the_table_joins_the_corners_of_several_trials():
+    run = new_run("a", ["power"], corners=CORNERS, constraints=(Constraint("pm", 60, 90),), units={"power": "W"})
+    first = tell(run, {"a": 0.5}, slow={"power": 1e-3, "pm": 66, "extra": 4700})
+    assert "meets the spec so far 1 of 3 corners" in text_of(parts.design(run, 1, COMMANDS))
+    tell(run, {"a": 0.5}, fast={"power": 1.25e-3, "pm": 57}, nominal={"power": 1.1e-3, "pm": 70})
+    power, low, high, extra = design_of(run, first, COMMANDS).lines
+    assert [cell.text for cell in power.cells] == ["1.1 mW", "1 mW", "1.25 mW"]
+    assert (power.worst, power.corner) == ("1.25 mW", "fast")
+    assert (low.corner, low.margin, low.relative_margin, low.is_missed) == ("fast", "−3", "5 %", True)
+    assert [cell.is_missed for cell in low.cells] == [False, False, True]
+    assert (high.corner, high.margin, high.is_missed) == ("nominal", "+20", False)
+    assert extra.cells[1].text == "4.7k"
+
+
+@pytest.mark.parametrize("min_yield", [0.97, None])
+def test_yield_and_sigmas_are_those_of_a_gaussian(min_yield):
+    run = new_run("a", corners={"nominal": {}, "slow": {}}, constraints=at_least(gain=60), min_yield=min_yield)
+    slopes = {"gain": {"m1": 0.6, "m2": -0.8}}
+    trial = tell(
+        run,
+        {"a": 0.5},
+        nominal=CornerResult({"y": 1, "gain": 63}, slopes),
+        slow=CornerResult({"y": 1, "gain": 61.5}, slopes),
+    )
+    _, gain, chance = design_of(run, trial, COMMANDS).lines
+    assert gain.sigmas == "1.5 σ"
+    assert [cell.text for cell in chance.cells] == [f"{100 * norm.cdf(sigmas):.2f} %" for sigmas in (3, 1.5)]
+    assert (chance.corner, chance.is_missed) == ("slow", min_yield is not None)
+
+
+def test_the_best_so_far_is_kept_apart_by_fidelity():
+    fidelities = Fidelity("short", 1, settings={"cycles": 4}), Fidelity("long", 8, settings={"cycles": 240})
+    run = new_run("a", fidelities=fidelities, constraints=at_least(gain=60))
+    for a, fidelity, y, gain in [
+        (0.1, 0, 5, 61),
+        (0.2, 0, 1, 59),
+        (0.3, 0, 3, 61),
+        (0.3, 1, 4, 61),
+        (0.4, 0, 3.5, 61),
+        (0.5, 1, 2, 61),
+    ]:
+        tell(run, {"a": a}, fidelity, nominal={"y": y, "gain": gain})
+    assert charts(run)["steps"]["metric:y"] == [
+        {"trial": [1, 3], "spent": [1, 3], "values": [5, 3]},
+        {"trial": [4, 6], "spent": [11, 20], "values": [4, 2]},
+    ]
+    assert "meets the spec so far fidelity short" in text_of(parts.design(run, 3, COMMANDS))
+
+
+def test_a_large_front_is_thinned_but_keeps_its_ends_and_its_most_balanced_design():
+    run = new_run("a", ["y", "z"])
+    for a in np.linspace(0, 1, 1501).tolist():
+        tell(run, {"a": a}, nominal={"y": a * a, "z": 1e9 * (1 - a) ** 2})
+    data = charts(run)
+    assert (data["front"], data["chosen"]) == (1501, 751)
+    assert {1, 751, 1501} <= set(data["leaders"]) <= set(data["points"]["trial"])
+    assert len(data["leaders"]) <= 300
+    assert len(data["points"]["trial"]) < 1500
+
+
+def test_failures_are_grouped_by_cause_and_placed():
+    def simulate(a, b):
+        if a > 0.8:
+            return f"timestep too small at {b:.3e}s; see /runs/t{round(1e6 * b)}/log"
+        return f"m{1 + (b > 0.05)} is off" if b < 0.1 else {"y": None if b > 0.97 else a}
+
+    causes = sampled(simulate, 100, names="ab").failures.causes()
+    assert causes[0].example.startswith("timestep too small")
+    assert len(causes[0].trial_ids) == 20
+    assert causes[0].region.startswith("100 % of them have a ≥ 0.8")
+    assert {cause.example for cause in causes[1:]} == {"m1 is off", "m2 is off", "y could not be measured"}
+
+
+def test_failures_at_random_are_not_placed():
+    rng = np.random.default_rng(0)
+    assert sampled(lambda a, **_: "lost" if rng.random() < 0.2 else a, 60).failures.causes()[0].region == ""
+
+
+@pytest.mark.parametrize(
+    ("count", "function", "changes", "summary"),
+    [
+        (0, None, {}, "No results yet"),
+        (25, lambda **_: "no convergence", {}, "No design has given all its metrics"),
+        (25, lambda a: a, {"names": "a"}, "The best design is trial"),
+        (1, lambda a: a, {"variables": (Range("a", 1, 1),)}, "The best design is trial 1"),
+        (25, lambda a, **_: {"p": a - 0.5}, {"objectives": (), "constraints": at_least(p=0)}, "The spec is met"),
+        (
+            25,
+            lambda a, **_: {"y": 1e308 * a, "p": -1e308 * a},
+            {"constraints": at_least(p=1e-9)},
+            "No design meets",
+        ),
+        (25, lambda a, **_: a, {"corners": CORNERS}, "No design is complete yet"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_odd_sessions_have_a_page(count, function, changes, summary):
+    run = sampled(function, count, **changes)
+    assert summary in said(run, "summary")
+    assert text_of(parts.design(run, None, COMMANDS) + parts.influence(sample_of(run)))
+    json.dumps(charts(run), allow_nan=False)
+
+
+@pytest.mark.parametrize("name", [NASTY, "-x"])
+def test_a_command_survives_the_shell(name):
+    words = shlex.split(Commands(name, ("--db", "my runs.db")).line("refine", "--trial", "7"))
+    options = ["--trial", "7", "--db", "my runs.db"]
+    assert words[2:] == ([*options, "--", name] if name == "-x" else [name, *options])
