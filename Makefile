@@ -24,6 +24,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	cd proto && ../$(BIN)/buf lint && ../$(BIN)/buf format --diff --exit-code
+	cd proto && ../$(BIN)/buf breaking --against released.binpb
 
 stubs: .venv/.dev
 	$(BIN)/python scripts/generate_stubs.py

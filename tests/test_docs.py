@@ -32,13 +32,15 @@ def test_the_python_example_finds_a_design(tmp_path, monkeypatch, capsys):
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
 def test_the_curl_example_finds_a_design(server):
     environment = os.environ | {"URL": f"http://{server.http_address}", "no_proxy": "*"}
-    replies = subprocess.check_output(["sh", "-c", blocks("server.md", "sh")[1]], env=environment, text=True)
+    replies = subprocess.check_output(["sh", "-c", blocks("protocol.md", "sh")[1]], env=environment, text=True)
     assert json.loads(replies[replies.rindex('{"trials"') :])["trials"][0]["outcome"]["feasible"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", re.sub(r"(?s)```.*?```", "", page.read_text())
+    ):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:

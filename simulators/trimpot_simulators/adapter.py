@@ -86,7 +86,7 @@ class Simulator(Protocol):
         """A digest of the user's files and the table, to notice an edit between two runs."""
 
     def simulate(self, job: Job) -> Outcome:
-        """A bad design is an outcome; a broken tool raises `ToolFaultError`."""
+        """A bad design is an outcome. A broken tool raises `ToolFaultError`, and a wrong study `SetupError`."""
 
     def monte_carlo(self, job: Job, count: int, seed: int) -> list[Outcome]:
         """`count` runs under random variation. The same seed draws the same variations."""
