@@ -1,16 +1,9 @@
 """Watches processes that a test has started."""
 
 import os
-import time
 from pathlib import Path
 
-
-def wait_until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.005)
-    return result
+from tests.servers import wait_until
 
 
 def wait_for_pid(path):

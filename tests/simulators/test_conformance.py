@@ -11,8 +11,9 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from tests.servers import wait_until
 from tests.simulators.cases import case_of, has_case
-from tests.simulators.processes import has_ended, wait_for_pid, wait_until
+from tests.simulators.processes import has_ended, wait_for_pid
 from trimpot_simulators.adapter import Job, Setup, SetupError, ToolFaultError
 from trimpot_simulators.registry import KINDS, open_simulator
 

@@ -9,7 +9,8 @@ from contextlib import closing
 
 import pytest
 
-from tests.simulators.processes import has_ended, wait_for_pid, wait_until
+from tests.servers import wait_until
+from tests.simulators.processes import has_ended, wait_for_pid
 from trimpot_simulators import process_trees
 from trimpot_simulators.adapter import ToolFaultError
 from trimpot_simulators.process import ProcessRunner
