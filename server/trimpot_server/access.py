@@ -44,6 +44,8 @@ class Grant:
 
     def covers(self, session: str) -> bool:
         """Only `*` is special in a pattern."""
+        if "*" in self.sessions:
+            return True
         return any(fnmatchcase(session, re.sub(r"[?\[]", r"[\g<0>]", pattern)) for pattern in self.sessions)
 
     def check(self, method: str, session: str | None) -> None:

@@ -32,6 +32,11 @@ class Refusal(Exception):
         self.code = code
 
 
+class StoppingError(Refusal):
+    def __init__(self) -> None:
+        super().__init__(Code.UNAVAILABLE, "the server is stopping; ask again later")
+
+
 class StartupError(Exception):
     """The server cannot start."""
 

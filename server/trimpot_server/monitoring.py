@@ -1,5 +1,6 @@
 """Counts and logs the calls, and writes the metrics that Prometheus scrapes."""
 
+import functools
 import logging
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,7 +10,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from trimpot_server.errors import Code, Refusal
+from trimpot_server.errors import Code, Refusal, StoppingError
 from trimpot_server.records import SessionRecord
 
 # These come by the thousand, so they are logged only on request.
@@ -23,10 +24,11 @@ class Monitor:
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
-        self._calls = Counter("trimpot_calls", "Calls that have ended.", ["method", "code"], registry=registry)
-        self._seconds = Histogram(
+        calls = Counter("trimpot_calls", "Calls that have ended.", ["method", "code"], registry=registry)
+        seconds = Histogram(
             "trimpot_call_seconds", "How long calls took.", ["method"], registry=registry, buckets=_BUCKETS
         )
+        self._calls, self._seconds = functools.cache(calls.labels), functools.cache(seconds.labels)
         self.asks_under_way = Gauge("trimpot_asks_under_way", "Asks that think or wait.", registry=registry)
 
     @contextmanager
@@ -37,12 +39,13 @@ class Monitor:
             yield
         except Refusal as refusal:
             code, cause = refusal.code.value[1], str(refusal)
-            level = logging.WARNING if refusal.code is Code.UNAVAILABLE else logging.INFO
+            if not isinstance(refusal, StoppingError):  # every waiting ask gets one
+                level = logging.WARNING if refusal.code is Code.UNAVAILABLE else logging.INFO
             raise
         finally:
             seconds = time.perf_counter() - started
-            self._calls.labels(method, code).inc()
-            self._seconds.labels(method).observe(seconds)
+            self._calls(method, code).inc()
+            self._seconds(method).observe(seconds)
             if _log.isEnabledFor(level):
                 known = {**fields, "code": code, "cause": cause, "seconds": round(seconds, 4)}
                 _log.log(level, method, extra={"fields": {key: value for key, value in known.items() if value}})

@@ -18,7 +18,7 @@ from trimpot_proto.wire import METHODS
 from trimpot_server import adding, refining, telling, updating
 from trimpot_server.access import Grant, Role
 from trimpot_server.asking import Ask
-from trimpot_server.errors import Code, Refusal, invalid_argument
+from trimpot_server.errors import Code, Refusal, StoppingError, invalid_argument
 from trimpot_server.intake import Intake
 from trimpot_server.mirror import Mirror, SessionGoneError
 from trimpot_server.monitoring import Monitor
@@ -36,6 +36,7 @@ THREADS = MAX_CONCURRENT_ASKS + 64
 _MAX_WAIT_SECONDS = 300.0
 _DEFAULT_LEASE_SECONDS = 3600.0
 _MAX_LEASE_SECONDS = 365 * 86400.0
+_HANDLER_NAMES = {method: re.sub("(?<=.)(?=[A-Z])", "_", method).lower() for method in METHODS}
 _TAKE_THE_CALLER = ("Ask", "CreateSession", "ListSessions")
 
 _log = logging.getLogger(__name__)
@@ -118,7 +119,7 @@ class Service:
         finally:
             self._ask_slots.release()
         if not answer and self._stopping:
-            raise Refusal(Code.UNAVAILABLE, "the server is stopping; ask again later")
+            raise StoppingError
         with loaded.mirror.looking() as history:
             trials = [trial_to_wire(record, history) for record in answer.trials]
         return pb.AskResponse(trials=trials, done=bool(answer.done_reason), done_reason=answer.done_reason)
@@ -249,7 +250,7 @@ class Service:
         )
 
     def _dispatch(self, method: str, request: Any, caller: Caller) -> Message:
-        handler: Callable[..., Message] = getattr(self, re.sub("(?<=.)(?=[A-Z])", "_", method).lower())
+        handler: Callable[..., Message] = getattr(self, _HANDLER_NAMES[method])
         arguments = (request, caller) if method in _TAKE_THE_CALLER else (request,)
         try:
             return handler(*arguments)

@@ -19,6 +19,7 @@ from trimpot_server.store.sqlite import Sqlite
 
 # PostgreSQL counts a read-only database, and the cut-off of a server that hung, as internal errors.
 _OUTAGES = (sa.exc.OperationalError, sa.exc.InternalError, sa.exc.TimeoutError)
+_DISK_FULL = "53100"
 
 
 class Store:
@@ -97,4 +98,5 @@ def _cause(error: Exception) -> str:
     if isinstance(error, sa.exc.TimeoutError):
         return "all its connections are busy"
     cause = error.orig if isinstance(error, sa.exc.DBAPIError) else getattr(error, "strerror", error)
-    return " ".join(str(cause).partition("\n")[0].split())
+    line = " ".join(str(cause).partition("\n")[0].split())
+    return f"its disk is full ({line})" if getattr(cause, "sqlstate", None) == _DISK_FULL else line

@@ -1,6 +1,8 @@
 """Records to rows and back, within one transaction."""
 
+import json
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
@@ -11,6 +13,7 @@ from trimpot_optimizers.study import Study
 from trimpot_optimizers.trial import CornerResult, Trial
 from trimpot_proto import optimizer_pb2 as pb
 from trimpot_server.records import Change, Progress, SessionRecord, TrialRecord
+from trimpot_server.store import direct
 from trimpot_server.store.schema import asks, revisions, sessions, trials
 from trimpot_server.wire.studies import study_from_wire, study_to_wire
 
@@ -21,7 +24,7 @@ _RECORD_FIELDS = [field.name for field in fields(TrialRecord) if field.name != "
 _SESSION = sa.bindparam("session", type_=sa.Integer)
 _VERSION = sa.select(sessions.c.version).where(sessions.c.id == _SESSION)
 _LOCKED_VERSION = _VERSION.with_for_update()
-_LEASES = sa.select(asks.c.leases).where(
+_LEASES = sa.select(sa.cast(asks.c.leases, sa.Text)).where(
     asks.c.session_id == _SESSION, asks.c.request_id == sa.bindparam("request")
 )
 _UPDATE_SESSION = sessions.update().where(sessions.c.id == _SESSION)
@@ -40,6 +43,7 @@ class NameTakenError(Exception):
 class Queries:
     def __init__(self, connection: sa.Connection, is_writing: bool) -> None:
         self._execute = connection.execute
+        self._run = partial(direct.run, connection)
         self._version = _LOCKED_VERSION if is_writing else _VERSION
 
     def session_named(self, name: str) -> SessionRecord | None:
@@ -60,7 +64,8 @@ class Queries:
 
     def version(self, session_id: int) -> int | None:
         """None if the session is gone. A writer holds the session from here to its commit."""
-        return self._execute(self._version, {"session": session_id}).scalar()
+        version: int | None = self._run(self._version, {"session": session_id})
+        return version
 
     def revisions(self, session_id: int) -> list[tuple[Study, float]]:
         """Each study that the session has had, and since when; the first leads."""
@@ -73,7 +78,7 @@ class Queries:
         return [_trial(row) for row in self._execute(changed.order_by(trials.c.version, trials.c.id))]
 
     def leases_of_request(self, session_id: int, request_id: str) -> list[list[int]]:
-        return self._execute(_LEASES, {"session": session_id, "request": request_id}).scalar() or []
+        return list(json.loads(self._run(_LEASES, {"session": session_id, "request": request_id}) or "[]"))
 
     def create_session(self, study: Study, setup_digest: str, now: float) -> SessionRecord:
         record = SessionRecord(0, study, now, setup_digest)
@@ -90,21 +95,19 @@ class Queries:
 
     def save(self, before: SessionRecord, change: Change) -> None:
         session = change.session
-        self._execute(_UPDATE_SESSION, {"session": session.id, **_session_row(session)})
+        self._run(_UPDATE_SESSION, {"session": session.id, **_session_row(session)})
         if session.revision != before.revision:
             self._add_revision(session, change.now)
         # Row by row: PostgreSQL cannot cut off a server that hangs in the middle of a batch.
         for trial_id, record in change.trials.items():
             row = {"version": session.version, **_changing_columns(record)}
             if trial_id > before.progress.trials:
-                self._execute(_INSERT_TRIAL, {**vars(record.trial), **row, "session_id": session.id})
+                self._run(_INSERT_TRIAL, {**vars(record.trial), **row, "session_id": session.id})
             else:
-                self._execute(_UPDATE_TRIAL, {**row, "session": session.id, "trial": trial_id})
+                self._run(_UPDATE_TRIAL, {**row, "session": session.id, "trial": trial_id})
         if change.request_id and change.handed_out:
             leases = [[record.trial.id, record.attempt] for record in change.handed_out]
-            self._execute(
-                _INSERT_ASK, {"session_id": session.id, "request_id": change.request_id, "leases": leases}
-            )
+            self._run(_INSERT_ASK, {"session_id": session.id, "request_id": change.request_id, "leases": leases})
 
     def _add_revision(self, session: SessionRecord, now: float) -> None:
         study = json_format.MessageToDict(study_to_wire(session.study))

@@ -10,6 +10,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from trimpot_server.errors import StartupError
+from trimpot_server.store.direct import run_on_sqlite
 from trimpot_server.store.schema import VERSION_TABLE
 
 _BUSY_SECONDS = 20
@@ -36,13 +37,13 @@ class Sqlite:
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
         with self.engine.begin() as connection:
-            connection.exec_driver_sql("BEGIN")
+            run_on_sqlite(connection, "BEGIN")
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
         with self._writer, self.engine.begin() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            run_on_sqlite(connection, "BEGIN IMMEDIATE")
             yield connection
 
     @contextmanager
