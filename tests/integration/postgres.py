@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 import psycopg
 
-from tests.servers import wait_until
+from tests.servers import Refused, wait_until
 
 PASSWORD = "hunter2-s3cret"
 _IS_ROOT = os.geteuid() == 0
@@ -82,3 +82,14 @@ def execute(url, statement):
     with psycopg.connect(url, autocommit=True) as connection:
         cursor = connection.execute(statement)
         return cursor.fetchall() if cursor.description else None
+
+
+def once_available(call):
+    def attempt():
+        try:
+            return call()
+        except Refused as refusal:
+            if not str(refusal).startswith("unavailable"):
+                raise
+
+    return wait_until(attempt)

@@ -113,9 +113,7 @@ def test_bad_bodies_are_refused_quickly_and_memory_stays_flat(served):
                 assert cause in message
                 assert len(message) < 1000
         sizes.append(megabytes(process, "VmRSS"))
-    print(
-        f"MB: {sizes}, at most {megabytes(process, 'VmHWM')}; CPU seconds: {max(costs)} at most"
-    )
+    print(f"MB: {sizes}, at most {megabytes(process, 'VmHWM')}; CPU seconds: {max(costs)} at most")
     assert max(costs) < 5, "unpacked, the worst of them takes minutes"
     assert megabytes(process, "VmHWM") < sizes[0] + 250
     assert sizes[-1] < sizes[1] + 64, "each round sends 250 MB"

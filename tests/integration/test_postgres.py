@@ -16,7 +16,7 @@ import psycopg
 import pytest
 
 import trimpot
-from tests.integration.postgres import PASSWORD, execute
+from tests.integration.postgres import PASSWORD, execute, once_available
 from tests.servers import STUDY, TRIMPOT, GrpcApi, HttpApi, Refused, wait_until
 from trimpot_optimizers.quasirandom import QuasiRandom
 from trimpot_server.errors import Refusal, StartupError
@@ -43,17 +43,6 @@ def api(grpc_server):
 def other_api(db):
     with Server(db, "127.0.0.1:0") as server:
         yield GrpcApi(server.grpc_address)
-
-
-def once_available(call):
-    def attempt():
-        try:
-            return call()
-        except Refused as refusal:
-            if not str(refusal).startswith("unavailable"):
-                raise
-
-    return wait_until(attempt)
 
 
 def test_a_read_sees_one_snapshot_and_does_not_hold_up_a_write(api, grpc_server):

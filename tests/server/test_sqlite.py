@@ -21,10 +21,11 @@ def test_every_commit_is_synced(grpc_server):
     assert pragmas == ["wal", 2]
 
 
-def test_a_full_disk_refuses_the_tell_and_loses_nothing(grpc_server):
+def test_a_full_disk_refuses_the_tell_and_loses_nothing(grpc_server, skip_ahead):
     api = GrpcApi(grpc_server.grpc_address)
     api.create()
-    (trial,) = api.ask()
+    (trial,) = api.ask(leaseSeconds=100)
+    skip_ahead(1000)
     large = {"power": 1, "gain": 5} | {f"extra{number}": number for number in range(900)}
 
     def cap_pages(connection, *_):
@@ -37,6 +38,7 @@ def test_a_full_disk_refuses_the_tell_and_loses_nothing(grpc_server):
     assert api.trials() == [trial]
     sa.event.remove(engine, "checkout", cap_pages)
     engine.dispose()
+    assert api.ask()[0]["id"] == "2", "its worker could not renew the lease"
     assert api.tell(trial, metrics=large)["outcome"]["metrics"] == large
 
 

@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 import grpc
 import pytest
 
-from tests.servers import GrpcApi, Refused
+from tests.servers import GrpcApi, Refused, wait_until
 from trimpot_optimizers.quasirandom import QuasiRandom
 from trimpot_proto import optimizer_pb2, optimizer_pb2_grpc
+from trimpot_server import asking
 
 
 @pytest.fixture
@@ -95,3 +96,24 @@ def test_a_poll_whose_client_has_left_takes_no_trial(api):
     api.Ask(waitSeconds=1)
     api.Release(trialId=trial["id"])
     assert api.ask(waitSeconds=5, worker="here")[0]["attempt"] == 2
+
+
+def test_polls_are_served_in_order_and_those_whose_client_has_left_end(api, monkeypatch):
+    def start_poll():
+        waiting = len(line)
+        poll = stub.Ask.future(optimizer_pb2.AskRequest(session="amp", wait_seconds=200))
+        wait_until(lambda: len(line) > waiting)
+        return poll
+
+    watched = asking.Line()
+    monkeypatch.setattr(asking, "Line", lambda: watched)
+    line = watched._waiting
+    api.create(budget=1)
+    api.ask()
+    stub = optimizer_pb2_grpc.OptimizerServiceStub(api.channel)
+    polls = [start_poll() for _ in range(4)]
+    polls.pop(2).cancel()
+    wait_until(lambda: len(line) == 3)
+    for attempt, poll in enumerate(polls, start=2):
+        api.Release(trialId=1)
+        assert poll.result().trials[0].attempt == attempt
