@@ -48,13 +48,17 @@ class Assessment:
         return values
 
 
-def assess(study: Study, results: Mapping[str, CornerResult]) -> Assessment:
+def assess(
+    study: Study, results: Mapping[str, CornerResult], known_sigmas: Mapping[str, float] | None = None
+) -> Assessment:
+    """`known_sigmas` holds the `yield_sigmas` of those corners that need not be estimated again."""
     goals = tuple(_worst_case(spec, results) for spec in study.goals)
     bounds = tuple(_worst_case(spec, results) for spec in study.bounds)
     if study.min_yield is None:
         return Assessment(goals, bounds, math.nan, results)
     spec = Spec(YIELD, "min", study.min_yield)
-    sigmas = {corner: yield_sigmas(study.bounds, result) for corner, result in results.items()}
+    known = known_sigmas or {}
+    sigmas = {name: known[name] if name in known else yield_sigmas(study.bounds, results[name]) for name in results}
     corner = max(sigmas, key=lambda corner: _badness(spec, sigmas[corner]))
     worst_yield = WorstCase(spec, float(ndtr(sigmas[corner])), corner)
     return Assessment(goals, (*bounds, worst_yield), sigmas[corner], results)

@@ -12,12 +12,14 @@ from trimpot_optimizers.evaluations import Evaluations, Scaler
 from trimpot_optimizers.space import Array, Params, Value
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.trial import CornerResult, Trial
+from trimpot_optimizers.yields import yield_sigmas
 
 
 @dataclass
 class _Design:
     # By (result group, corner); None while a trial for it is open.
     results: dict[tuple[int, str], CornerResult | None] = field(default_factory=dict)
+    sigmas: dict[tuple[int, str], float] = field(default_factory=dict)  # each result's yield, which is dear
     rows: dict[int, int] = field(default_factory=dict)  # by fidelity: its row in the evaluations
     trial_ids: dict[int, int] = field(default_factory=dict)  # by result group: the latest
     last_finished: dict[int, int] = field(default_factory=dict)  # by fidelity: a trial's id
@@ -80,6 +82,10 @@ class History:
         points = [self.space.encode(trial.params) for trial in trials if self.space.contains(trial.params)]
         return np.reshape(points, (-1, self.space.dimension))
 
+    def asked(self, fidelity: int = -1) -> int:
+        """The number of designs that are evaluated or open."""
+        return len(self.evaluations(fidelity)) + len(self.pending(fidelity))
+
     def params_at(self, x: Array) -> Params:
         """The design that proposing `x` would ask for. A point from the history gives its own, exactly."""
         point = x.tobytes()
@@ -114,10 +120,11 @@ class History:
     def assessment(self, trial: Trial) -> Assessment:
         """Of a finished trial, with the corners that other trials ran for its design."""
         results = {**self.results(trial.params, trial.fidelity), **(trial.results or {})}
-        level, row = self._levels[trial.fidelity], self._design(trial.params).rows.get(trial.fidelity)
-        if row is not None and level.assessments[row].results == results:
-            return level.assessments[row]
-        return assess(self.study, results)
+        return self._assessed(self._design(trial.params), trial.fidelity, results)
+
+    def design_assessment(self, params: Params, fidelity: int = -1) -> Assessment:
+        """Of `results`, which must hold a corner."""
+        return self._assessed(self._design(params), fidelity % len(self._levels), self.results(params, fidelity))
 
     def record(self, trial: Trial) -> None:
         """Takes a new trial, open or finished, or the result of an open one."""
@@ -146,6 +153,19 @@ class History:
     def _design(self, params: Params) -> _Design:
         return self._designs.get(self.space.key(params)) or _Design()
 
+    def _assessed(self, design: _Design, fidelity: int, results: Mapping[str, CornerResult]) -> Assessment:
+        level, row = self._levels[fidelity], design.rows.get(fidelity)
+        if row is not None and level.assessments[row].results == results:
+            return level.assessments[row]
+        if self.study.min_yield is None:
+            return assess(self.study, results)
+        group = self.study.result_groups[fidelity]
+        recorded = [name for name, result in results.items() if design.results.get((group, name)) == result]
+        for name in recorded:
+            if (group, name) not in design.sigmas:
+                design.sigmas[group, name] = yield_sigmas(self.study.bounds, results[name])
+        return assess(self.study, results, {name: design.sigmas[group, name] for name in recorded})
+
     def _index(self, params: Params) -> None:
         if not self.space.contains(params):
             return
@@ -163,10 +183,10 @@ class History:
             results = self.results(trial.params, fidelity)
             if fidelity in design.rows or len(results) < len(self.study.fidelities[fidelity].corners):
                 continue
+            level.assessments.append(self._assessed(design, fidelity, results))
             design.rows[fidelity] = len(level.rows)
             # A cheap trial may bring the last corner, but the design is reported under one of this fidelity.
             level.trial_ids.append(design.last_finished.get(fidelity, trial.id))
             level.points.append(x)
-            level.assessments.append(assess(self.study, results))
             level.rows.append(self._scaler.row(level.assessments[-1]))
             self._evaluations.clear()

@@ -9,7 +9,6 @@ import numpy as np
 from trimpot_notation.tables import suggest
 from trimpot_optimizers import ranking
 from trimpot_optimizers.algorithm import Proposal, Stop, Wait
-from trimpot_optimizers.assessment import assess
 from trimpot_optimizers.history import History
 from trimpot_optimizers.inform.buffer import Buffer, bounds_of
 from trimpot_optimizers.inform.fine_tuning import FineTuningState, Task, fine_tune, gains
@@ -99,14 +98,12 @@ def _task(history: History, refinement: Refinement) -> Task | None:
         specs = [_direction(study, name, "") for name in (*refinement.improve, *refinement.hold)]
     except ValueError:
         return None
-    (values,) = Buffer.of(study, [assess(study, history.results(refinement.start))]).values(specs)
+    (values,) = Buffer.of(study, [history.design_assessment(refinement.start)]).values(specs)
     if np.isnan(values).any():
         return None
     bounds = tuple(replace(spec, bound=value) for spec, value in zip(specs, values.tolist(), strict=True))
-    improved, designs = (
-        len(refinement.improve),
-        int(min(refinement.budget, study.budget) / study.fidelities[-1].cost),
-    )
+    improved = len(refinement.improve)
+    designs = int(min(refinement.budget, study.budget) / study.fidelities[-1].cost)
     start = study.space.encode(refinement.start)
     return Task(start, bounds[:improved], bounds[improved:], refinement.first_trial, designs)
 

@@ -1,7 +1,7 @@
 """The buffer B: the designs of the last fidelity with their worst cases, in the metrics' own units."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,8 +41,7 @@ class Buffer:
     def read(cls, history: History, rows: NDArray[np.int_]) -> "Buffer":
         """Those rows of `history.evaluations()`."""
         trials = (history.trials[number] for number in history.evaluations().trial_ids[rows].tolist())
-        last = history.study.last_fidelity
-        return cls.of(history.study, [history.assessment(replace(trial, fidelity=last)) for trial in trials])
+        return cls.of(history.study, [history.design_assessment(trial.params) for trial in trials])
 
     def values(self, specs: Sequence[Spec]) -> Array:
         """A column for each spec: its metric at the corner that is worst for it."""
