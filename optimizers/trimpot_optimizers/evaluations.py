@@ -32,6 +32,11 @@ class Evaluations:
         return len(self.x)
 
     @property
+    def values(self) -> Array:
+        """(n, m + k): the objectives, then the constraints. A copy."""
+        return np.hstack([self.objectives, self.constraints])
+
+    @property
     def measured(self) -> NDArray[np.bool_]:
         """Whether every metric is there."""
         whole: NDArray[np.bool_] = ranking.unmeasured(self.objectives, self.constraints) == 0

@@ -15,6 +15,9 @@ from numpy.typing import NDArray
 from trimpot_optimizers import gp
 from trimpot_optimizers.space import Array
 
+SAFE_CHANCE = 0.7  # of success; a design below it is a risk
+
+_LEAST_SAFE_SHARE = 0.25
 _MOST_ROWS = 256
 
 
@@ -50,10 +53,19 @@ class FailureModel:
         return value, label.gradient(by_mean, by_deviation * self._stretch**2 * label.deviation / deviation)
 
 
+def is_risky(log_success: Array) -> NDArray[np.bool_]:
+    """Which candidates rank behind all the others. Where most look risky, the safest still compete on merit.
+
+    Where designs fail, no result ever corrects the models' promise, so a mere factor would not keep a search out.
+    """
+    return log_success < min(math.log(SAFE_CHANCE), float(np.quantile(log_success, 1 - _LEAST_SAFE_SHARE)))
+
+
 def fit_failures(x: Array, measured: NDArray[np.bool_], start: Sequence[float] = ()) -> list[float]:
-    """`hyper` for a `FailureModel`."""
+    """`hyper` for a `FailureModel`, rounded to keep a stored state small."""
     process = _process(x.shape[1])
-    return gp.fit(process, *_labelled(x, measured), start=start or _usual(process), iterations=10)
+    hyper = gp.fit(process, *_labelled(x, measured), start=start or _usual(process), iterations=10)
+    return [round(each, 3) for each in hyper]
 
 
 def _process(dimension: int) -> gp.Process:

@@ -24,7 +24,6 @@ class QuasiRandom(Algorithm[Table, Position]):
 
     def propose(self, history: History, state: Position, rng: np.random.Generator) -> Proposal:
         first = len(history.trials) if state.index is None else state.index
-        candidates = range(first, first + _SKIPS)
-        index = next((index for index in candidates if history.is_new(self._points[index])), candidates[-1])
+        index = self._points.next_new(history, first, _SKIPS)
         state.index = index + 1
         return Proposal(self._points[index], origin="random")

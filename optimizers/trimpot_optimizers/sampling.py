@@ -28,6 +28,11 @@ class SobolSequence:
         point: Array = self._blocks[index // _BLOCK][index % _BLOCK]
         return point
 
+    def next_new(self, history: History, first: int, tries: int) -> int:
+        """The first index from `first` on whose design is new at the last fidelity; else the last one tried."""
+        indexes = range(first, first + tries)
+        return next((index for index in indexes if history.is_new(self[index])), indexes[-1])
+
 
 def latin_hypercube(count: int, dimension: int, seed: int | np.random.Generator) -> Array:
     from scipy.stats import qmc

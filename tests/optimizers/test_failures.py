@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from trimpot_optimizers.failures import FailureModel, fit_failures
+from trimpot_optimizers.failures import FailureModel, fit_failures, is_risky
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -31,6 +31,11 @@ def test_the_failing_region_is_learnt_and_better_after_a_fit():
 def test_where_all_failed_far_is_better_than_near():
     near, far = FailureModel(X / 2, np.zeros(100, dtype=bool)).log_success(np.array([X[0] / 2, np.ones(10)]))
     assert near < np.log(0.01) < np.log(0.1) < far
+
+
+def test_below_70_percent_is_risky_but_the_safest_quarter_never():
+    assert is_risky(np.log([0.9, 0.8, 0.71, 0.69, 0.1])).tolist() == [False, False, False, True, True]
+    assert is_risky(np.arange(-1000.0, -992)).tolist() == [True] * 6 + [False] * 2
 
 
 def test_a_long_history_keeps_its_latest_failures():

@@ -11,11 +11,12 @@ from trimpot_optimizers.best import best_trials
 from trimpot_optimizers.ranking import nondominated
 from trimpot_optimizers.rasnil import kriging
 from trimpot_optimizers.rasnil.datasets import Dataset, Datasets, read_datasets
+from trimpot_optimizers.rasnil.evolution import breed
 from trimpot_optimizers.rasnil.hybrid import HybridModels, Rows, Training, train
 from trimpot_optimizers.rasnil.indicators import indicators, nondomination_rank
 from trimpot_optimizers.rasnil.nested import composite_score, local_outlier_factor
 from trimpot_optimizers.rasnil.options import RasnilOptions
-from trimpot_optimizers.rasnil.prescreening import breed, log_euclidean_eim
+from trimpot_optimizers.rasnil.prescreening import log_euclidean_eim
 from trimpot_optimizers.rasnil.schedule import Schedule, current_models
 from trimpot_optimizers.search import Search
 from trimpot_optimizers.space import Choice, Range, Space

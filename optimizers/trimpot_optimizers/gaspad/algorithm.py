@@ -4,12 +4,11 @@ import numpy as np
 from pydantic import Field
 
 from trimpot_optimizers.algorithm import Algorithm, Proposal, State, Stop, Wait
-from trimpot_optimizers.evaluations import Evaluations
 from trimpot_optimizers.gaspad.evolution import breed
 from trimpot_optimizers.gaspad.options import GaspadOptions
 from trimpot_optimizers.gaspad.prescreening import Fits, prescreen
+from trimpot_optimizers.generations import designs_in_run, first_generation
 from trimpot_optimizers.history import History
-from trimpot_optimizers.sampling import latin_hypercube
 from trimpot_optimizers.study import Study
 
 
@@ -27,17 +26,17 @@ class Gaspad(Algorithm[GaspadOptions, GaspadState]):
 
     def propose(self, history: History, state: GaspadState, rng: np.random.Generator) -> Proposal | Wait | Stop:
         options, space, database = self.options, history.space, history.evaluations()
-        asked = len(database) + len(history.pending(-1))
-        designs = asked + int(history.remaining_budget / self.study.fidelities[-1].cost)
+        designs = designs_in_run(history)
 
         # Step 2: the Latin hypercube.
-        if sample := self._sample(database, asked, options.sample_size(space.dimension, designs), rng):
+        size = options.sample_size(space.dimension, designs)
+        if sample := first_generation(history, size, max(size // 2, 3), rng):
             return sample
 
         # Step 3: the stopping criterion. `Search` watches the budget.
         order = database.best_first()
         if state.began is None:
-            state.began = asked
+            state.began = history.asked()
         if options.stall and len(database) - max(order[0] + 1, state.began) >= options.stall:
             return Stop(f"the last {options.stall} designs brought no improvement")
 
@@ -54,17 +53,3 @@ class Gaspad(Algorithm[GaspadOptions, GaspadState]):
 
         # Step 8: the estimated best child is simulated.
         return Proposal(next((child for child in ranked if history.is_new(child)), ranked[0]), origin="evolution")
-
-    def _sample(
-        self, database: Evaluations, asked: int, size: int, rng: np.random.Generator
-    ) -> Proposal | Wait | None:
-        """Goes on beyond α designs while there is nothing to evolve from, but not far on open trials alone."""
-        dimension = self.study.space.dimension
-        if asked < size:
-            return Proposal(latin_hypercube(size, dimension, self.study.seed)[asked], origin="sample")
-        are_too_few = len(database) < max(size // 2, 3)
-        if are_too_few and asked >= 2 * size:
-            return Wait()
-        if are_too_few or (np.isnan(database.objectives).all() and np.isnan(database.constraints).all()):
-            return Proposal(rng.random(dimension), origin="sample")
-        return None

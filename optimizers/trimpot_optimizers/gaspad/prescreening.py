@@ -5,13 +5,11 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from trimpot_optimizers import ranking
-from trimpot_optimizers.failures import FailureModel, fit_failures
+from trimpot_optimizers.failures import FailureModel, fit_failures, is_risky
 from trimpot_optimizers.gaspad.surrogate import Fit, Surrogate
 from trimpot_optimizers.history import History
 from trimpot_optimizers.space import Array
 
-_SAFE_CHANCE = 0.7
-_LEAST_SAFE_SHARE = 0.25  # where most children look risky, the safest of them still compete on merit
 _FAILURE_REFIT_GROWTH = 1.2
 
 
@@ -50,13 +48,12 @@ def prescreen(history: History, children: Array, training_size: int, omega: floa
     objective, constraints = np.hsplit(predicted, [goals])
     # Without an objective the least margin is widened, and it has kinks that its parts do not.
     levels = ranking.rank(objective if goals else constraints.max(axis=1, keepdims=True), constraints)
-    return np.lexsort([levels, _is_risky(x, database.measured, points, fits)])
+    return np.lexsort([levels, is_risky(_failure_model(x, database.measured, fits).log_success(points))])
 
 
-def _is_risky(x: Array, measured: NDArray[np.bool_], points: Array, fits: Fits) -> NDArray[np.bool_]:
+def _failure_model(x: Array, measured: NDArray[np.bool_], fits: Fits) -> FailureModel:
     """Not in the paper, whose designs all simulate."""
     if not measured.all() and len(x) >= _FAILURE_REFIT_GROWTH * fits.failures_fitted_at:
-        fits.failures = [round(each, 3) for each in fit_failures(x, measured, fits.failures)]
+        fits.failures = fit_failures(x, measured, fits.failures)
         fits.failures_fitted_at = len(x)
-    chance = np.exp(FailureModel(x, measured, fits.failures).log_success(points))
-    return chance < min(_SAFE_CHANCE, float(np.quantile(chance, 1 - _LEAST_SAFE_SHARE)))
+    return FailureModel(x, measured, fits.failures)

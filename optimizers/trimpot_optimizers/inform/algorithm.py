@@ -6,11 +6,11 @@ from pydantic import Field
 from trimpot_optimizers import ranking
 from trimpot_optimizers.algorithm import Algorithm, Proposal, State, Stop, Wait
 from trimpot_optimizers.evaluations import Evaluations
+from trimpot_optimizers.generations import designs_in_run, first_generation
 from trimpot_optimizers.history import History
 from trimpot_optimizers.inform.buffer import bounds_of
 from trimpot_optimizers.inform.options import InformOptions
 from trimpot_optimizers.inform.queue import Queue, pop_any, pop_new, queued
-from trimpot_optimizers.sampling import latin_hypercube
 from trimpot_optimizers.space import Array
 from trimpot_optimizers.study import Spec, Study
 
@@ -35,24 +35,16 @@ class Inform(Algorithm[InformOptions, InformState]):
     def propose(self, history: History, state: InformState, rng: np.random.Generator) -> Proposal | Wait | Stop:
         if proposal := pop_new(state.queue, history):
             return proposal
-        buffer, dimension, running = history.evaluations(), history.space.dimension, len(history.pending(-1))
-        asked = len(buffer) + running
-        designs = asked + int(history.remaining_budget / self.study.fidelities[-1].cost)
+        buffer, asked, designs = history.evaluations(), history.asked(), designs_in_run(history)
         size = self.options.population_size(designs)
-
-        # The first generation. It goes on beyond P designs while there is nothing to breed from.
-        if asked < size:
-            return Proposal(latin_hypercube(size, dimension, self.study.seed)[asked], origin="sample")
-        if len(buffer) < size // 2 and asked >= 2 * size:
-            return Wait()
-        if len(buffer) < size // 2 or np.isnan(np.hstack([buffer.objectives, buffer.constraints])).all():
-            return Proposal(rng.random(dimension), origin="sample")
+        if sample := first_generation(history, size, size // 2, rng):
+            return sample
 
         from trimpot_optimizers.inform import genetic  # slow to import, and not needed to look at a session
 
         # No generation waits for its stragglers: they join the next selection. Until half of one is back,
         # idle workers get more children of the same parents.
-        if len(buffer) - state.seen >= (size // 2 if running else 1):
+        if len(buffer) - state.seen >= (size // 2 if asked > len(buffer) else 1):
             state.idle = 0 if _has_advanced(buffer, state.seen) else state.idle + 1
             if self.options.stall and state.idle >= self.options.stall:
                 return Stop(f"the last {self.options.stall} generations improved no objective's best value")

@@ -8,14 +8,13 @@ from functools import partial
 import numpy as np
 
 from trimpot_optimizers import gp
-from trimpot_optimizers.failures import FailureModel
+from trimpot_optimizers.failures import SAFE_CHANCE, FailureModel
 from trimpot_optimizers.mfbo.fusion import Model
 from trimpot_optimizers.mfbo.levels import Level
 from trimpot_optimizers.space import Array
 
 _Factor = Callable[[Array, Array], tuple[Array, Array, Array]]
 
-_SAFE_CHANCE = 0.7
 _BARRIER = 1e3
 
 
@@ -65,5 +64,5 @@ def predicted_feasibility(level: Level, points: Array) -> tuple[Array, Array]:
 
 def _with_barrier(log_success: Array) -> tuple[Array, Array]:
     """The value and its derivative. Late in a run EI is so small elsewhere that a plain factor would not deter."""
-    risk = np.maximum(math.log(_SAFE_CHANCE) - log_success, 0.0)
+    risk = np.maximum(math.log(SAFE_CHANCE) - log_success, 0.0)
     return log_success - _BARRIER * risk**2, 1 + 2 * _BARRIER * risk

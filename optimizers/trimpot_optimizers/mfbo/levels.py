@@ -66,7 +66,7 @@ def build_failures(history: History, fit: Fit) -> FailureModel:
     given_above = np.zeros(1 + history.evaluations().constraints.shape[1], dtype=bool)
     for fidelity in reversed(range(len(history.study.fidelities))):
         results = history.evaluations(fidelity)
-        is_known = ~np.isnan(np.hstack([results.objectives, results.constraints]))
+        is_known = ~np.isnan(results.values)
         # A metric that only higher fidelities give says nothing against a design.
         is_missed = ~is_known[:, is_known.any(axis=0) | ~given_above]
         given_above |= is_known.any(axis=0)
@@ -75,7 +75,7 @@ def build_failures(history: History, fit: Fit) -> FailureModel:
     _, points, labels = zip(*sorted(outcomes.values(), key=lambda outcome: outcome[0]), strict=True)
     x, measured = history.space.features(np.array(points)), np.array(labels)
     if not measured.all() and len(x) >= _WARM_GROWTH * fit.warm_at:
-        fit.hyper, fit.warm_at = [round(each, 3) for each in fit_failures(x, measured, fit.hyper)], len(x)
+        fit.hyper, fit.warm_at = fit_failures(x, measured, fit.hyper), len(x)
     return FailureModel(x, measured, fit.hyper)
 
 

@@ -10,7 +10,7 @@ from trimpot_optimizers.space import Array
 def initial_step(history: History, options: MfboOptions, anywhere: SobolSequence) -> Proposal | Wait | None:
     """Fills the space at the lowest fidelity, and takes some designs of each fidelity to the next."""
     study, size = history.study, options.sample_size(history.study, 0)
-    asked = _asked(history, 0)
+    asked = history.asked(0)
     if len(history.evaluations(0)) < (size + 1) // 2 or asked < size:
         if asked >= 2 * size:
             return Wait()
@@ -18,17 +18,13 @@ def initial_step(history: History, options: MfboOptions, anywhere: SobolSequence
         known = _unasked(history, study.last_fidelity, 0) if asked < size // 2 else []
         return Proposal(known[0] if known else anywhere[len(history.trials)], 0, origin="sample")
     for fidelity in range(1, len(study.fidelities)):
-        asked, size = _asked(history, fidelity), options.sample_size(study, fidelity)
+        asked, size = history.asked(fidelity), options.sample_size(study, fidelity)
         if asked < size:
             # From the best to the worst, so that the map is seen over the whole range of the lower fidelity.
             known = _unasked(history, fidelity - 1, fidelity)
             x = known[asked * (len(known) - 1) // (size - 1)] if known else anywhere[len(history.trials)]
             return Proposal(x, fidelity, origin="sample")
     return None
-
-
-def _asked(history: History, fidelity: int) -> int:
-    return len(history.evaluations(fidelity)) + len(history.pending(fidelity))
 
 
 def _unasked(history: History, source: int, target: int) -> list[Array]:

@@ -8,7 +8,8 @@ datasets      D_l and D_h
 kriging       one model that grows row by row (eq. 4, 10 and 11)
 hybrid        the hybrid fidelity model (eq. 9) and its full training
 schedule      the self-adaptive criterion, and the decay of w
-prescreening  offspring, and the expected improvement matrix
+evolution     offspring
+prescreening  the expected improvement matrix
 nested        the composite score (eq. 12 and 13)
 indicators    the many-objective strategy (eq. 14 to 16)
 """

@@ -7,22 +7,21 @@ from numpy.typing import NDArray
 
 from trimpot_optimizers import ranking
 from trimpot_optimizers.algorithm import Algorithm, Proposal, Wait
-from trimpot_optimizers.failures import FailureModel
+from trimpot_optimizers.failures import FailureModel, is_risky
 from trimpot_optimizers.history import History
-from trimpot_optimizers.ranking import nondominated
 from trimpot_optimizers.rasnil.datasets import HIGH, LOW, Datasets, read_datasets, search_fidelity
+from trimpot_optimizers.rasnil.evolution import breed
 from trimpot_optimizers.rasnil.hybrid import HybridModels, MetricModel
 from trimpot_optimizers.rasnil.indicators import nondomination_rank
 from trimpot_optimizers.rasnil.nested import composite_score, local_outlier_factor
 from trimpot_optimizers.rasnil.options import RasnilOptions
-from trimpot_optimizers.rasnil.prescreening import breed, log_euclidean_eim, log_feasibility
+from trimpot_optimizers.rasnil.prescreening import log_euclidean_eim, log_feasibility
 from trimpot_optimizers.rasnil.schedule import Schedule, current_models
 from trimpot_optimizers.sampling import latin_hypercube
 from trimpot_optimizers.space import Array
 from trimpot_optimizers.study import Study
 
 _LEAST_PARENTS = 4
-_SAFE_CHANCE = 0.7
 
 
 @dataclass(frozen=True)
@@ -127,9 +126,7 @@ def _prescreen(
 ) -> NDArray[np.int_]:
     """The points' numbers, best first."""
     success = failures.log_success(points)
-    # Where designs fail, no result ever corrects the models' promise, so a mere factor would not keep us out.
-    is_risky = success < min(np.log(_SAFE_CHANCE), np.quantile(success, 0.75))
-    return np.lexsort([-(_log_acquisition(history, designs, models, points) + success), is_risky])
+    return np.lexsort([-(_log_acquisition(history, designs, models, points) + success), is_risky(success)])
 
 
 def _log_acquisition(history: History, designs: _Designs, models: list[MetricModel], points: Array) -> Array:
@@ -146,7 +143,7 @@ def _log_acquisition(history: History, designs: _Designs, models: list[MetricMod
         expected = _predict(models, history.space.features(pending))[0]
         front = np.vstack([front, expected[(expected[:, count:] <= 0).all(axis=1), :count]])
     span = np.ptp(front, axis=0)
-    front = front[nondominated(front)]
+    front = front[ranking.nondominated(front)]
     span = np.where(span > 0, span, 1.0)
     return scores + log_euclidean_eim(mean[:, :count] / span, deviation[:, :count] / span, front / span)
 

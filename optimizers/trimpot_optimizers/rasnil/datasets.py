@@ -48,7 +48,7 @@ class Datasets:
 
 def search_fidelity(history: History) -> int:
     """LOW, unless it is the only fidelity, or has failed every time while the last one works."""
-    low, high = _columns(history.evaluations(LOW)), _columns(history.evaluations(HIGH))
+    low, high = history.evaluations(LOW).values, history.evaluations(HIGH).values
     is_broken = len(low) and np.isnan(low).all() and not np.isnan(high).all()
     return HIGH if is_broken or not history.study.last_fidelity else LOW
 
@@ -56,7 +56,7 @@ def search_fidelity(history: History) -> int:
 def read_datasets(history: History) -> Datasets:
     high = history.evaluations(HIGH)
     low = high.take(slice(0)) if search_fidelity(history) == HIGH else history.evaluations(LOW)
-    low_values, high_values = _columns(low), _columns(high)
+    low_values, high_values = low.values, high.values
     for column in range(high_values.shape[1]):
         taming = _taming(low_values[:, column], high_values[:, column])
         for values in (low_values, high_values):
@@ -77,10 +77,6 @@ def _dataset(history: History, evaluations: Evaluations, values: Array) -> Datas
         meets_bounds = (evaluations.constraints[:, :-1] <= 0).all(axis=1)
         targets[~meets_bounds | (meets_bounds.sum() < _LEAST_YIELDS), -1] = np.nan
     return Dataset(evaluations.x, history.space.features(evaluations.x), values, targets)
-
-
-def _columns(evaluations: Evaluations) -> Array:
-    return np.hstack([evaluations.objectives, evaluations.constraints])
 
 
 def _taming(low: Array, high: Array) -> gp.Taming:

@@ -88,9 +88,7 @@ def train(data: Datasets, previous: Training) -> Training:
     starts = previous.metrics or [MetricFit()] * data.high.values.shape[1]
     metrics = [_fit_metric(data, column, low, high, start) for column, start in enumerate(starts)]
     features, worked = data.outcomes()
-    failures = (
-        [] if worked.all() else [round(each, 3) for each in fit_failures(features, worked, previous.failures)]
-    )
+    failures = [] if worked.all() else fit_failures(features, worked, previous.failures)
     return Training(low=low, high=high, metrics=metrics, failures=failures)
 
 

@@ -48,8 +48,7 @@ class Zoaf(Algorithm[Options, Progress]):
 
     def _sample(self, history: History, state: Progress) -> Proposal:
         """One more for the pool."""
-        indexes = range(state.sampled, state.sampled + _SKIPS)
-        index = next((index for index in indexes if history.is_new(self._samples[index])), indexes[-1])
+        index = self._samples.next_new(history, state.sampled, _SKIPS)
         state.sampled = index + 1
         return Proposal(self._samples[index], origin="pool")
 

@@ -44,6 +44,6 @@ def new_leader(history: History, used: Collection[int]) -> int | None:
 def _ranked(history: History) -> NDArray[np.int_]:
     """Without the failed designs, which have no slope to follow."""
     evaluations = history.evaluations()
-    failed = np.isnan(evaluations.objectives[:, 0]) & np.isnan(evaluations.constraints).all(axis=1)
+    failed = np.isnan(evaluations.values).all(axis=1)
     rows = evaluations.best_first()
     return rows[~failed[rows]]
