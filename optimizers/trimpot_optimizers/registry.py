@@ -14,7 +14,7 @@ ALGORITHMS = {
     "mfbo": "trimpot_optimizers.mfbo.algorithm:Mfbo",
     "random": "trimpot_optimizers.quasirandom:QuasiRandom",
     "rasnil": "trimpot_optimizers.rasnil.algorithm:Rasnil",
-    "zoaf": "trimpot_optimizers.zoaf.method:Zoaf",
+    "zoaf": "trimpot_optimizers.zoaf.algorithm:Zoaf",
 }
 
 

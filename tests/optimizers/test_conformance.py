@@ -30,7 +30,7 @@ TWO_FIDELITIES = (
     Fidelity("full", 1, settings={"tstop": 1e-6}),
 )
 # Small enough that each algorithm leaves its initial sample and adapts within these budgets.
-OPTIONS = {"mfbo": {"low_fidelity_samples": 14, "high_fidelity_samples": 8}}
+OPTIONS = {"mfbo": {"initial_cheap_samples": 14, "initial_samples": 8}}
 
 
 def study_for(algorithm, variables=PLANE, **changes):

@@ -205,19 +205,21 @@ def test_all_methods_bear_poor_data_and_resume_exactly(simulate):
     assert len(restarted.asked) == 24
 
 
-@pytest.mark.parametrize(("saturation", "generation"), [(0, 1), (2, 3), (50, 6)])
-def test_injection_begins_at_saturation_or_a_fifth_of_the_budget(saturation, generation):
-    study = with_options(replace(STUDY, budget=180), methods=["mixture"], population=6, saturation=saturation)
-    loop = Loop(study, lambda params, *_: {"power": 1.0, "speed": 1.0, "gain": params["a"]})
+@pytest.mark.parametrize(("progress", "generation"), [(0, 3), (1, 6)])
+def test_injection_begins_at_saturation_or_a_fifth_of_the_budget(progress, generation):
+    study, calls = with_options(replace(STUDY, budget=180), methods=["mixture"], population=6), itertools.count()
+    loop = Loop(
+        study, lambda params, *_: {"power": 1.0, "speed": 1.0 + progress * next(calls), "gain": params["a"]}
+    )
     while (trial := loop.ask()[0]).origin != "mixture":
         loop.tell(trial)
     assert trial.id == 6 * generation + 1
 
 
 def test_a_stall_ends_the_run():
-    study = with_options(methods=[], population=6, stall=3)
+    study = with_options(methods=[], population=6, stall=18)
     loop = Loop(study, lambda *_: {"power": 1.0, "speed": 1.0, "gain": 1.0}).run()
-    assert (len(loop.asked), loop.done_reason) == (24, "the last 3 generations improved no objective's best value")
+    assert (len(loop.asked), loop.done_reason) == (24, "the last 18 designs improved no objective's best value")
 
 
 def test_dead_workers_stall_no_generation():

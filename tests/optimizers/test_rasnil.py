@@ -173,16 +173,20 @@ def test_yield_is_learnt_from_designs_that_meet_the_bounds_and_the_front_keeps_t
     assert 0.1 <= min(waste(best_trials(history))) <= np.median(waste(best_trials(history))) < 0.15
 
 
-def test_checks_are_nested_and_grow_more_frequent_once_feasible():
-    def checks(margin):
-        options = {"check_rate": 0.05, "check_rate_once_feasible": 0.45}
-        study = study_of(constraints=(Constraint("margin", min=margin),), options=options, budget=80)
-        asked = Loop(study, amplifier).run().asked
-        chosen = [trial for trial in asked if trial.origin == "nested selection"]
-        assert all(trial.corners == ("cold", "hot") for trial in chosen)
-        return len(chosen)
+def checks(margin=0, **options):
+    study = study_of(constraints=(Constraint("margin", min=margin),), options=options, budget=80)
+    return [trial for trial in Loop(study, amplifier).run().asked if trial.origin == "nested selection"]
 
-    assert checks(margin=5) < 6 < 10 < checks(margin=-5)
+
+def test_checks_are_nested_and_follow_their_rate():
+    rare, frequent = checks(check_rate=0.05), checks(check_rate=0.45)
+    assert len(rare) < 6 < 10 < len(frequent)
+    assert all(trial.corners == ("cold", "hot") for trial in rare + frequent)
+
+
+def test_checks_grow_more_frequent_once_feasible():
+    assert checks(margin=5) == checks(margin=5, check_rate=0.2)
+    assert checks(margin=-5) == checks(margin=-5, check_rate=1 / 3) != checks(margin=-5, check_rate=0.2)
 
 
 def test_of_three_fidelities_the_first_and_the_last_are_used():

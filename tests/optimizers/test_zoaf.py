@@ -187,7 +187,7 @@ def test_the_probes_of_a_step_go_out_together():
 
 def test_stalling_widens_the_probes():
     loop = loop_for(
-        (Range("x", 0.0, 1.0, start=0.5),), lambda x: 1.0, 7, options={"pool_size": 1, "radius": 0.05}
+        (Range("x", 0.0, 1.0, start=0.5),), lambda x: 1.0, 7, options={"initial_samples": 1, "probe_radius": 0.05}
     ).run()
     assert [trial.params["x"] for trial in loop.asked] == pytest.approx([0.5, 0.55, 0.45, 0.6, 0.4, 0.7, 0.3])
 
@@ -196,7 +196,7 @@ def test_a_restart_leaves_the_basin_of_the_best_start():
     def wells(x):
         return min(1 + 20 * ((x - (0.15, 0.2)) ** 2).sum(), 0.5 + 20 * ((x - (0.8, 0.9)) ** 2).sum())
 
-    loop = loop_for(cube(2), wells, 120, options={"pool_size": 2})
+    loop = loop_for(cube(2), wells, 120, options={"initial_samples": 2})
     for number, (a, b) in enumerate([(0.16, 0.2), (0.55, 0.6)]):
         loop.tell(Trial(number + 1, {"x0": a, "x1": b}, 0, ("nominal",), cost=0))
     loop.run()
@@ -259,7 +259,9 @@ def test_two_objectives_are_refused():
         Search(study)
 
 
-@pytest.mark.parametrize("options", [{"radius": 0}, {"step": 2}, {"directions": 0}, {"pool_size": 1.5}])
+@pytest.mark.parametrize(
+    "options", [{"probe_radius": 0}, {"step_length": 2}, {"directions": 0}, {"initial_samples": 1.5}]
+)
 def test_options_out_of_range_are_refused(options):
     with pytest.raises(ValueError, match=f"options.{next(iter(options))}: must"):
         loop_for(cube(2), bowl, 10, options=options)

@@ -5,11 +5,13 @@ from pydantic import Field
 
 from trimpot_optimizers.algorithm import Algorithm, Proposal, State, Stop, Wait
 from trimpot_optimizers.gaspad.evolution import breed
-from trimpot_optimizers.gaspad.options import GaspadOptions
+from trimpot_optimizers.gaspad.options import GaspadOptions, training_size
 from trimpot_optimizers.gaspad.prescreening import Fits, prescreen
 from trimpot_optimizers.generations import designs_in_run, first_generation
 from trimpot_optimizers.history import History
 from trimpot_optimizers.study import Study
+
+_SCALING_FACTOR, _CROSSOVER_RATE = 0.8, 0.8  # F and CR (section III-E)
 
 
 class GaspadState(State):
@@ -45,11 +47,12 @@ class Gaspad(Algorithm[GaspadOptions, GaspadState]):
 
         # Step 5: differential evolution.
         count = options.brood_size(space.dimension, designs)
-        children = breed(space, parents, count, options.scaling_factor, options.crossover_rate, rng)
+        children = breed(space, parents, count, _SCALING_FACTOR, _CROSSOVER_RATE, rng)
 
         # Steps 6 and 7: the surrogates rank the children.
-        training_size = options.training_size(space.dimension)
-        ranked = children[prescreen(history, children, training_size, options.exploration, state.fits)]
+        ranked = children[
+            prescreen(history, children, training_size(space.dimension), options.exploration, state.fits)
+        ]
 
         # Step 8: the estimated best child is simulated.
         return Proposal(next((child for child in ranked if history.is_new(child)), ranked[0]), origin="evolution")

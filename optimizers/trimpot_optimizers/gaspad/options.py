@@ -5,17 +5,19 @@ from pydantic import Field
 from trimpot_notation.tables import Number, Table
 
 
+def training_size(dimension: int) -> int:
+    """τ."""
+    return min(max(5 * dimension, 20), 250)
+
+
 class GaspadOptions(Table):
     """The paper's values; sizes left out follow from the variables and the budget."""
 
     initial_samples: int | None = Field(None, ge=4, le=10_000)  # α
     population: int | None = Field(None, ge=4, le=500)  # λ
     children: int | None = Field(None, ge=4, le=2000)  # λ in the paper
-    training_points: int | None = Field(None, ge=4, le=500)  # τ
-    scaling_factor: Number = Field(0.8, gt=0, le=2)  # F
-    crossover_rate: Number = Field(0.8, ge=0, le=1)  # CR
     exploration: Number = Field(2.0, ge=0, le=3)  # ω
-    stall: int | None = Field(None, ge=1)
+    stall: int | None = Field(None, ge=1)  # designs
 
     def sample_size(self, dimension: int, designs: int) -> int:
         papers = min(7 * dimension, 70) if dimension <= 20 else max(3 * dimension, 120)
@@ -27,6 +29,3 @@ class GaspadOptions(Table):
     def brood_size(self, dimension: int, designs: int) -> int:
         """λ in the paper's runs of 1000 designs. A shorter run screens as many children in all, within reason."""
         return self.children or max(self.population_size(designs), min(40_000 // designs, 40 * dimension, 400))
-
-    def training_size(self, dimension: int) -> int:
-        return self.training_points or min(max(5 * dimension, 20), 250)

@@ -18,6 +18,7 @@ _PERCENT = (1.0, 10.0)  # lb_per and ub_per
 _INJECTED = (0.1, 0.96)  # α, as a share of the population, or of the paper's 100 if that is less
 _MOST_CENTRES = 10  # the size of D
 _TRAINING = (2, 4)  # lb_train and ub_train, in populations
+_SATURATION = 2  # generations without a new extreme that set switchGA
 _LATEST_SWITCH = 0.2  # of the budget
 
 
@@ -26,6 +27,7 @@ class InformState(State):
     population: list[int] = Field(default_factory=list)  # rows of the buffer
     seen: int = 0  # the size of the buffer at the last selection
     idle: int = 0  # generations since an extreme value improved
+    advanced: int = 0  # the size of the buffer when one last did
     injections: int = 0
 
 
@@ -45,13 +47,15 @@ class Inform(Algorithm[InformOptions, InformState]):
         # No generation waits for its stragglers: they join the next selection. Until half of one is back,
         # idle workers get more children of the same parents.
         if len(buffer) - state.seen >= (size // 2 if asked > len(buffer) else 1):
-            state.idle = 0 if _has_advanced(buffer, state.seen) else state.idle + 1
-            if self.options.stall and state.idle >= self.options.stall:
-                return Stop(f"the last {self.options.stall} generations improved no objective's best value")
+            state.idle += 1
+            if _has_advanced(buffer, state.seen):
+                state.idle, state.advanced = 0, len(buffer)
+            if self.options.stall and len(buffer) - state.advanced >= self.options.stall:
+                return Stop(f"the last {self.options.stall} designs improved no objective's best value")
             rows = np.array([*state.population, *range(state.seen, len(buffer))])
             state.population = rows[genetic.survivors(buffer.take(rows), size, rng)].tolist()
             state.seen = len(buffer)
-            if state.injections or state.idle >= self.options.saturation or asked >= _LATEST_SWITCH * designs:
+            if state.injections or state.idle >= _SATURATION or asked >= _LATEST_SWITCH * designs:
                 state.queue = inject(history, self.options, size, state.injections % 2 == 0, rng)
                 state.injections += 1
         parents = buffer.take(np.array(state.population))

@@ -13,8 +13,7 @@ Method = Literal["verifier", "network", "mixture"]
 class InformOptions(Table):
     methods: tuple[Method, ...] = ("verifier",)  # invDesignMethod; none leaves plain NSGA-II
     population: int | None = Field(default=None, ge=4, le=500)  # P
-    saturation: int = Field(default=2, ge=0)  # generations without a new extreme that set switchGA
-    stall: int | None = Field(default=None, ge=1)  # the same, for the end of the run
+    stall: int | None = Field(default=None, ge=1)  # designs
 
     @field_validator("methods")
     @classmethod

@@ -15,8 +15,8 @@ def usual_sample_size(dimension: int) -> int:
 class MfboOptions(Table):
     """The paper's values; sizes left out follow from the variables and the budget."""
 
-    low_fidelity_samples: int | None = Field(None, ge=2, le=10_000)
-    high_fidelity_samples: int | None = Field(None, ge=2, le=10_000)
+    initial_samples: int | None = Field(None, ge=2, le=10_000)  # at each fidelity but the first
+    initial_cheap_samples: int | None = Field(None, ge=2, le=10_000)
     variance_threshold: Number = Field(0.01, gt=0, le=1)  # γ
 
     def sample_size(self, study: Study, fidelity: int) -> int:
@@ -24,5 +24,5 @@ class MfboOptions(Table):
         dimension = study.space.dimension
         affordable = int(_SAMPLE_SHARE * study.budget / len(study.fidelities) / study.fidelities[fidelity].cost)
         if fidelity == 0:
-            return self.low_fidelity_samples or max(min(usual_sample_size(dimension), affordable), 3)
-        return self.high_fidelity_samples or max(min(max(dimension // 3, 5), 10, affordable), 2)
+            return self.initial_cheap_samples or max(min(usual_sample_size(dimension), affordable), 3)
+        return self.initial_samples or max(min(max(dimension // 3, 5), 10, affordable), 2)

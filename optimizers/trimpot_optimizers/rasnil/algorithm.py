@@ -55,8 +55,7 @@ class Rasnil(Algorithm[RasnilOptions, Schedule]):
         designs = _ranked_designs(data, models)
 
         # Lines 5 and 6: the randomized fidelity.
-        has_feasible = history.evaluations(HIGH).feasible.any()
-        eta = self.options.check_rate_once_feasible if has_feasible else self.options.check_rate
+        eta = self.options.eta(has_feasible=bool(history.evaluations(HIGH).feasible.any()))
 
         # Lines 11 to 14: nested selection.
         if rng.random() <= eta and (chosen := _select(history, designs, state.weight)):

@@ -16,8 +16,11 @@ class RasnilOptions(Table):
     initial_cheap_samples: int | None = Field(None, ge=0, le=10_000)
     population: int = Field(20, ge=4, le=500)  # λ
     children: int = Field(200, ge=4, le=2000)  # λ in the paper
-    check_rate: Number = Field(0.2, gt=0, le=1)  # η, until a design is feasible
-    check_rate_once_feasible: Number = Field(1 / 3, gt=0, le=1)
+    check_rate: Number | None = Field(None, gt=0, le=1)  # η
+
+    def eta(self, has_feasible: bool) -> float:
+        """The paper saves the last fidelity until a design is feasible there."""
+        return self.check_rate or (1 / 3 if has_feasible else 0.2)
 
     def sample_sizes(self, study: Study) -> tuple[int, int]:
         """How many designs start at the last fidelity, and how many more at the first."""

@@ -1,6 +1,6 @@
 """ZOAF: multi-start projected zeroth-order descent (Tan et al., arXiv:2606.02869).
 
-`method` and `stage` are the outer and inner loop of the paper's Algorithm 1. They call, in order:
+`algorithm` and `stage` are the outer and inner loop of the paper's Algorithm 1. They call, in order:
 
     pool         the starts and their ranks (section III-D)
     probes       where a gradient is measured (eq. 6)

@@ -13,7 +13,7 @@ from trimpot_optimizers.space import Array
 from trimpot_optimizers.zoaf import line_search, pool
 from trimpot_optimizers.zoaf.estimators import cge, rge
 from trimpot_optimizers.zoaf.line_search import Tried, best_of, violation
-from trimpot_optimizers.zoaf.options import LEAST_RADIUS, LEAST_STEP, MOST_RADIUS, Options
+from trimpot_optimizers.zoaf.options import LEAST_RADIUS, LEAST_STEP, MOST_RADIUS, ZoafOptions
 from trimpot_optimizers.zoaf.probes import Probes, coordinate_probes, ordered_axes, random_probes, sweep_size
 from trimpot_optimizers.zoaf.update import Slope, candidate
 from trimpot_optimizers.zoaf.window import Window
@@ -46,7 +46,9 @@ class Stage:
         return self.window.has_converged or self.step < LEAST_STEP
 
 
-def advance(history: History, options: Options, stage: Stage, rng: np.random.Generator) -> Proposal | Wait | None:
+def advance(
+    history: History, options: ZoafOptions, stage: Stage, rng: np.random.Generator
+) -> Proposal | Wait | None:
     """What the iteration under way needs next, or None once it is through."""
     iteration = stage.iteration = stage.iteration or _begin(history, options, stage, rng)
     probes = _probes(history, options, stage, iteration)
@@ -72,7 +74,7 @@ def advance(history: History, options: Options, stage: Stage, rng: np.random.Gen
     return None
 
 
-def _begin(history: History, options: Options, stage: Stage, rng: np.random.Generator) -> Iteration:
+def _begin(history: History, options: ZoafOptions, stage: Stage, rng: np.random.Generator) -> Iteration:
     """The switch from RGE to CGE, and its budget guard."""
     sweep, random_step = sweep_size(history.space), 2 * options.directions + _RANDOM_TRIES
     spare = history.remaining_budget / history.study.fidelities[-1].cost - sweep
@@ -80,13 +82,13 @@ def _begin(history: History, options: Options, stage: Stage, rng: np.random.Gene
     is_due = stage.window.is_slowing or stage.spent >= sweep / 2 or is_last_chance
     if is_due and is_affordable and not stage.has_switched:
         # Steps that failed on a noisy gradient say little about steps on a good one.
-        stage.has_switched, stage.step = True, max(stage.step, options.step)
+        stage.has_switched, stage.step = True, max(stage.step, options.step_length)
     costs_no_more = int(ordered_axes(history.space).sum()) <= options.directions
     stage.has_switched |= costs_no_more
     return Iteration(int(rng.integers(2**32)), costs_no_more or (stage.has_switched and is_affordable))
 
 
-def _probes(history: History, options: Options, stage: Stage, iteration: Iteration) -> Probes:
+def _probes(history: History, options: ZoafOptions, stage: Stage, iteration: Iteration) -> Probes:
     x, rng = np.array(stage.x), np.random.default_rng(iteration.seed)
     if iteration.is_sweep:
         return coordinate_probes(history.space, x, stage.radius, rng)
@@ -169,7 +171,7 @@ def _progress(history: History, slope: Slope, values: Array) -> tuple[float, flo
     return min(float(before[0] - values[0]) / scale, 1.0), estimate.norm(estimate.gradients[0]) / scale
 
 
-def _adapt(options: Options, stage: Stage, iteration: Iteration, slope: Slope, tried: list[Tried]) -> None:
+def _adapt(options: ZoafOptions, stage: Stage, iteration: Iteration, slope: Slope, tried: list[Tried]) -> None:
     is_flat = not slope.estimate.gradients.any() and not len(slope.failed_moves)
     if not is_flat:
         stretch = 2 * line_search.best_step(slope, tried).stretch or min(each.stretch for each in tried)
@@ -179,4 +181,4 @@ def _adapt(options: Options, stage: Stage, iteration: Iteration, slope: Slope, t
     elif iteration.is_sweep:
         # Eq. 20: the estimate is off by O(μ²), which must shrink as the steps do.
         moved = float(np.linalg.norm(stage.x - slope.x))
-        stage.radius = min(max(moved / 2, stage.radius / 4, LEAST_RADIUS), options.radius)
+        stage.radius = min(max(moved / 2, stage.radius / 4, LEAST_RADIUS), options.probe_radius)

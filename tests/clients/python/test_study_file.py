@@ -122,7 +122,7 @@ BAD_STUDIES = [
     ({"algorithm": "gaspard"}, "algorithm: unknown name 'gaspard'; did you mean 'gaspad'"),
     ({"algorithm": "mfbo"}, "algorithm: mfbo .*these can run this study: auto, .*gaspad"),
     ({"algorithm": "auto", "options": {"step": 1}}, "options: unknown key 'step'; auto takes none"),
-    ({"algorithm": "zoaf", "options": {"stepp": 1}}, "options: unknown key 'stepp'; did you mean 'step'"),
+    ({"algorithm": "zoaf", "options": {"direction": 1}}, "key 'direction'; did you mean 'directions'"),
     ({"corners": {"vdd": 1.8}}, "corners.vdd: must be a corner"),
     ({"corners": {"hot": {"a": 1}}}, "corners.hot: 'a' is also a variable"),
     (

@@ -8,32 +8,32 @@ from trimpot_optimizers.history import History
 from trimpot_optimizers.sampling import SobolSequence
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.zoaf import pool
-from trimpot_optimizers.zoaf.options import Options
+from trimpot_optimizers.zoaf.options import ZoafOptions
 from trimpot_optimizers.zoaf.stage import Stage, advance
 
 _FREE_ITERATIONS = 32  # on known results alone, in one ask; a well-trodden grid allows any number
 _SKIPS = 256
 
 
-class Progress(State):
+class ZoafState(State):
     sampled: int = 0
     starts: list[int] = Field(default_factory=list)  # trial ids
     stage: Stage | None = None
 
 
-class Zoaf(Algorithm[Options, Progress]):
-    options_type, state_type = Options, Progress
+class Zoaf(Algorithm[ZoafOptions, ZoafState]):
+    options_type, state_type = ZoafOptions, ZoafState
 
-    def __init__(self, study: Study, options: Options) -> None:
+    def __init__(self, study: Study, options: ZoafOptions) -> None:
         super().__init__(study, options)
         self._samples = SobolSequence(study.space.dimension, study.seed)
-        self._pool_size = options.pool_size or pool.default_size(study.budget / study.fidelities[-1].cost)
+        self._pool_size = options.initial_samples or pool.default_size(study.budget / study.fidelities[-1].cost)
 
     @staticmethod
     def objection(study: Study) -> str:
         return "takes one objective" if len(study.objectives) > 1 else ""
 
-    def propose(self, history: History, state: Progress, rng: np.random.Generator) -> Proposal | Wait:
+    def propose(self, history: History, state: ZoafState, rng: np.random.Generator) -> Proposal | Wait:
         if not state.starts and (missing := self._pool_size - len(history.evaluations())) > 0:
             return self._sample(history, state) if missing > len(history.pending(-1)) else Wait()
         for _ in range(_FREE_ITERATIONS):
@@ -46,13 +46,13 @@ class Zoaf(Algorithm[Options, Progress]):
                 state.stage = None
         return self._sample(history, state)
 
-    def _sample(self, history: History, state: Progress) -> Proposal:
+    def _sample(self, history: History, state: ZoafState) -> Proposal:
         """One more for the pool."""
         index = self._samples.next_new(history, state.sampled, _SKIPS)
         state.sampled = index + 1
         return Proposal(self._samples[index], origin="pool")
 
-    def _stage(self, history: History, state: Progress, rng: np.random.Generator) -> Stage | None:
+    def _stage(self, history: History, state: ZoafState, rng: np.random.Generator) -> Stage | None:
         """The stage under way, or a new one; None when the pool has no start left."""
         if state.stage is None:
             row = pool.next_start(history, state.starts, rng)
@@ -62,4 +62,4 @@ class Zoaf(Algorithm[Options, Progress]):
             return state.stage
         evaluations = history.evaluations()
         state.starts.append(int(evaluations.trial_ids[row]))
-        return Stage(evaluations.x[row].tolist(), self.options.step, self.options.radius)
+        return Stage(evaluations.x[row].tolist(), self.options.step_length, self.options.probe_radius)
