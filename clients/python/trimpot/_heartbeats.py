@@ -1,6 +1,7 @@
 """Keeps a client's leases alive from a background thread."""
 
 import contextlib
+import math
 import threading
 import time
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ class Heartbeats:
         self._held: dict[tuple[str, int], Held] = {}
         self._changed = threading.Condition()
         self._thread: threading.Thread | None = None
+        self._wakes_at = math.inf
         self._closed = False
 
     def hold(self, session: str, trial_id: int, held: Held) -> None:
@@ -39,7 +41,9 @@ class Heartbeats:
             if self._thread is None:
                 self._thread = threading.Thread(target=self._beat, name=THREAD_NAME, daemon=True)
                 self._thread.start()
-            self._changed.notify()
+            if held.due < self._wakes_at:  # not for every ask, which would slow quick loops
+                self._wakes_at = held.due
+                self._changed.notify()
 
     def drop(self, session: str, trial_id: int) -> int:
         """The attempt that was held, or 0."""
@@ -78,7 +82,8 @@ class Heartbeats:
                 now = time.monotonic()
                 soonest = min((held.due for held in self._held.values()), default=now + 3600)
                 if soonest > now:
-                    self._changed.wait(soonest - now)
+                    self._wakes_at = min(soonest, self._wakes_at) if self._wakes_at > now else soonest
+                    self._changed.wait(self._wakes_at - now)
                     continue
                 due: dict[str, list[pb.Lease]] = {}
                 for (session, trial_id), held in self._held.items():
