@@ -44,6 +44,5 @@ def new_leader(history: History, used: Collection[int]) -> int | None:
 def _ranked(history: History) -> NDArray[np.int_]:
     """Without the failed designs, which have no slope to follow."""
     evaluations = history.evaluations()
-    failed = np.isnan(evaluations.values).all(axis=1)
     rows = evaluations.best_first()
-    return rows[~failed[rows]]
+    return rows[~np.isnan(evaluations.values[rows]).all(axis=1)]
