@@ -54,7 +54,7 @@ def parse_quantity(text: str) -> tuple[float, str]:
     if suffix.lower() in _UNPREFIXED_UNITS:
         exponent, unit = 0, _UNPREFIXED_UNITS[suffix.lower()]
     else:
-        exponent, unit = _read_suffix(digits, above)
+        exponent, unit = _read_suffix(digits, above, is_rate=below == "s")
         if below.lower() in _PER_ROOT_HERTZ:
             unit += "/√Hz"
         elif slash:
@@ -69,7 +69,8 @@ def parse_quantity(text: str) -> tuple[float, str]:
     return value, unit
 
 
-def _read_suffix(digits: str, suffix: str) -> tuple[int, str]:
+def _read_suffix(digits: str, suffix: str, is_rate: bool = False) -> tuple[int, str]:
+    """No SPICE deck has a rate such as "20 MV/s", so there M is mega."""
     if suffix == "A":
         return 0, "A"
     if suffix == "F":
@@ -82,7 +83,7 @@ def _read_suffix(digits: str, suffix: str) -> tuple[int, str]:
         if not lower.startswith(prefix) or (rest and rest.lower() not in _UNITS):
             continue
         unit = "S" if rest == "S" else _UNITS.get(rest.lower(), "")
-        if prefix == "m" and suffix[0] == "M" and unit in _MEGA_UNITS:
+        if prefix == "m" and suffix[0] == "M" and (is_rate or unit in _MEGA_UNITS):
             return 6, unit
         if prefix == "m" and (suffix[0] == "M" or rest == "hz"):
             raise AmbiguousNumberError(

@@ -14,7 +14,7 @@ from trimpot_notation.numbers import format_number, parse_number, parse_quantity
         ("3 A", 3, "A"), ("2 mm", 2e-3, "m"), ("2 mS", 2e-3, "S"), ("2 ms", 2e-3, "s"),
         (" −40\N{NO-BREAK SPACE}°C ", -40, "°C"),
         ("60 dB", 60, "dB"), ("1e-3k", 1, ""), (".5", 0.5, ""), ("20 V/us", 2e7, "V/s"),
-        ("3 nV/sqrt(Hz)", 3e-9, "V/√Hz"),
+        ("3 nV/sqrt(Hz)", 3e-9, "V/√Hz"), ("20 MV/s", 2e7, "V/s"), ("20 mV/s", 0.02, "V/s"),
     ],
 )  # fmt: skip
 def test_numbers_as_engineers_type_them(text, value, unit):
@@ -26,6 +26,7 @@ def test_numbers_as_engineers_type_them(text, value, unit):
     [
         ("5M", 'write "5m" or "5meg"'),
         ("5MA", 'write "5mA" or "5megA"'),
+        ("5 MV/us", "milli to SPICE"),
         ("5mhz", "milli to SPICE"),
         ("1F", "femto to SPICE"),
         ("4,7k", "decimal point"),
@@ -56,6 +57,6 @@ def test_numbers_for_people(value, unit, text):
     assert format_number(value, unit) == text
 
 
-@given(st.floats(-1e30, 1e30), st.sampled_from(["", "Hz", "Ω", "dB", "s"]))
+@given(st.floats(-1e30, 1e30), st.sampled_from(["", "Hz", "Ω", "dB", "s", "V/s"]))
 def test_what_is_shown_can_be_typed_back(value, unit):
     assert parse_number(format_number(value, unit, digits=12)) == pytest.approx(value, rel=1e-11, abs=1e-300)
