@@ -1,7 +1,7 @@
 """The ZOAF paper's two amplifiers, rebuilt from its description and solved in closed form.
 
-netlists/ holds the same circuits for ngspice. The paper's schematics and most of its values are not known to
-us: docs/algorithms/zoaf.md lists what is assumed.
+netlists/ holds the same circuits for ngspice. They follow the paper's text, which leaves the topologies and most
+values open: docs/algorithms/zoaf.md lists what is assumed.
 """
 
 import math

@@ -11,14 +11,13 @@ import numpy as np
 
 from benchmarks.circuits import Circuit, example
 from benchmarks.fronts import front, hypervolume, run_nsga2
-from benchmarks.harness import Bench, run_study, table
+from benchmarks.harness import Bench, finish, run_study, table
 from trimpot_optimizers.best import best_trials, closest_trial
 from trimpot_optimizers.history import History
 from trimpot_optimizers.inform.algorithm import inject
 from trimpot_optimizers.inform.options import InformOptions, Method
 from trimpot_optimizers.refinement import Refinement, plan, refined_trials
 from trimpot_optimizers.search import Search
-from trimpot_optimizers.trial import Trial
 
 BOX = {"power": (6e-3, 0.0), "area": (30e-12, 0.0), "bandwidth": (0.0, 2.5e9)}
 COMBINATIONS = [each for size in (1, 2, 3) for each in itertools.combinations(get_args(Method), size)]
@@ -82,7 +81,7 @@ def _fine_tune(circuit: Circuit, before: History, budget: int) -> float | None:
         search.history.record(trial)
     while (batch := search.propose(1, state)).trials and batch.trials[0].origin.startswith("refine"):
         state = batch.state
-        search.history.record(_simulated(circuit, batch.trials[0]))
+        finish(search.history, circuit.simulate, batch.trials[0])
     if refined := refined_trials(search.history, refinement):
         old, new = (search.history.assessment(each).metrics["bandwidth"] for each in (start, refined[0]))
         return new / old - 1
@@ -115,14 +114,6 @@ def _timed(circuit: Circuit, stored: int, sizes: list[int], generations: int) ->
         " + ".join(methods): [max(seconds(methods, size, each) for each in range(generations)) for size in sizes]
         for methods in (*COMBINATIONS[:3], COMBINATIONS[-1])
     }
-
-
-def _simulated(circuit: Circuit, trial: Trial) -> Trial:
-    study = circuit.study
-    results = {
-        name: circuit.simulate(trial.params, study.corners[name], study.fidelities[-1]) for name in trial.corners
-    }
-    return replace(trial, results=results)
 
 
 def _spread(values: list[float], digits: int) -> str:

@@ -11,20 +11,20 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from benchmarks.circuits import example
-from benchmarks.harness import Bench, Simulate, run_study, table
+from benchmarks.functions import PEDAGOGICAL, pedagogical_pair
+from benchmarks.harness import Bench, Simulate, feasible_designs, run_study, table
+from benchmarks.suite.scoring import Curve, cost_to_reach, median_score, score_at
 from trimpot_optimizers import registry
 from trimpot_optimizers.history import History
 from trimpot_optimizers.mfbo.algorithm import Mfbo
 from trimpot_optimizers.search import Search
-from trimpot_optimizers.space import Params, Range
+from trimpot_optimizers.space import Range
 from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
 from trimpot_optimizers.trial import CornerResult, Trial
 
 CIRCUITS = ("charge_pump", "power_stage")
 SEEDS = range(101, 112)
 LABELS = ("high fidelity alone", "MFBO")
-
-Curve = list[list[float]]  # [cost so far, objective to minimize] at each improvement
 
 
 class OneLevel(Mfbo):
@@ -67,25 +67,12 @@ def measure(study: Study, simulate: Simulate, seed: int, alone: bool) -> dict:
 
 
 def _curve(history: History) -> Curve:
-    """Only feasible designs at the last fidelity count, and every trial before them is paid for."""
-    curve: Curve = []
-    spent, goal = 0.0, history.study.goals[0]
-    for trial in history.trials.values():
-        spent += trial.cost
-        assessment = history.assessment(trial)
-        if trial.fidelity == history.study.last_fidelity and assessment.feasible:
-            value = goal.excess(assessment.goals[0].value)
-            if value < _final(curve):
-                curve.append([spent, value])
+    """Unlike the suite's, it is not rounded."""
+    curve, goal = [], history.study.goals[0]
+    for spent, point in feasible_designs(history):
+        if (score := goal.excess(point[goal.metric])) < score_at(curve):
+            curve.append((spent, score))
     return curve
-
-
-def _final(curve: Curve) -> float:
-    return curve[-1][1] if curve else math.inf
-
-
-def _cost_to_reach(curve: Curve, target: float) -> float:
-    return next((cost for cost, value in curve if value <= target), math.inf)
 
 
 def _circuits(bench: Bench, names: list[str]) -> str:
@@ -102,11 +89,11 @@ def _circuits(bench: Bench, names: list[str]) -> str:
 
 def _comparison(study: Study, alone: list[dict], mfbo: list[dict]) -> list[list[object]]:
     """The target is the median final result of the high fidelity alone; costs are in high-fidelity trials."""
-    target, sign = median(_final(run["curve"]) for run in alone), study.goals[0].sign
-    costs = [median(_cost_to_reach(run["curve"], target) for run in runs) for runs in (alone, mfbo)]
+    target, sign = median_score([run["curve"] for run in alone]), study.goals[0].sign
+    costs = [cost_to_reach([run["curve"] for run in runs], target) for runs in (alone, mfbo)]
     rows: list[list[object]] = []
     for label, runs, cost in zip(LABELS, (alone, mfbo), costs, strict=True):
-        finals = [_final(run["curve"]) for run in runs]
+        finals = [score_at(run["curve"]) for run in runs]
         rows.append(
             [
                 study.name,
@@ -122,30 +109,18 @@ def _comparison(study: Study, alone: list[dict], mfbo: list[dict]) -> list[list[
     return rows
 
 
-def _pair(x: float, is_high: bool) -> float:
-    low = math.sin(8 * math.pi * x)
-    return (x - math.sqrt(2)) * low**2 if is_high else low
-
-
 def _pedagogical(bench: Bench) -> str:
-    def simulate(params: Params, corner: Params, fidelity: Fidelity) -> CornerResult:
-        return CornerResult({"f": _pair(float(params["x"]), fidelity.name == "high")})
+    def high(x: float) -> float:
+        return pedagogical_pair({"x": x}, {}, PEDAGOGICAL.fidelities[-1]).metrics["f"]
 
-    study = Study(
-        name="pedagogical",
-        variables=(Range("x", 0.0, 1.0),),
-        objectives=(Objective("f"),),
-        fidelities=(Fidelity("low", 1), Fidelity("high", 10)),
-        budget=60 if bench.quick else 250,
-        seed=0,
-    )
-    least = minimize_scalar(_pair, bounds=(0, 0.125), args=(True,), options={"xatol": 1e-9}).fun
+    study = replace(PEDAGOGICAL, budget=60 if bench.quick else 250)
+    least = minimize_scalar(high, bounds=(0, 0.125), options={"xatol": 1e-9}).fun
     rows = []
-    for label, runs in zip(LABELS, _runs(bench, study, simulate), strict=True):
+    for label, runs in zip(LABELS, _runs(bench, study, pedagogical_pair), strict=True):
         curves = [run["curve"] for run in runs]
-        costs = [_cost_to_reach(curve, least + 1e-3) / 10 for curve in curves]
+        costs = [cost_to_reach([curve], least + 1e-3) / 10 for curve in curves]
         found = f"{sum(map(math.isfinite, costs))}/{len(costs)}"
-        rows.append([label, median(map(_final, curves)), found, median(costs)])
+        rows.append([label, median_score(curves), found, median(costs)])
     return table(["Pedagogical pair", "Final: median", f"Within 0.001 of {least:.4f}", "Cost to get there"], rows)
 
 

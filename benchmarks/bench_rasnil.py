@@ -7,8 +7,8 @@ from statistics import median
 from typing import Any
 
 from benchmarks.circuits import Circuit, example
-from benchmarks.fronts import Box, hypervolume, run_nsga2
-from benchmarks.harness import Bench, run_study, table
+from benchmarks.fronts import COMPARATOR_BOX, OPAMP_BOX, Box, hypervolume, run_nsga2
+from benchmarks.harness import Bench, feasible_designs, run_study, table
 from trimpot_optimizers.assessment import assess
 from trimpot_optimizers.best import best_trials
 from trimpot_optimizers.history import History
@@ -20,11 +20,6 @@ from trimpot_simulators.adapter import Job
 
 _TIMED_STEP = 30  # training at every step is timed at every 30th
 _MONTE_CARLO_RUNS = 1000
-
-
-# A reference value is the objective's own bound. Area has none, and takes about twice that of the netlist's sizing.
-OPAMP_BOX: Box = {"gain": (65, 90), "ugbw": (20e6, 100e6), "power": (500e-6, 0), "area": (2000, 0)}
-COMPARATOR_BOX: Box = {"delay_rise": (2e-9, 0), "delay_fall": (2e-9, 0), "power": (300e-6, 0), "area": (32, 0)}
 _QUALITY = ["Method", "Simulations", "Median hypervolume", "Least", "Most", "Seeds feasible"]
 
 
@@ -55,28 +50,18 @@ def _comparator(bench: Bench, name: str, budget: int) -> list[str]:
 def _nsga2(name: str, budget: int, seed: int) -> dict[str, Any]:
     with example(name) as circuit:
         run = run_nsga2(replace(circuit.study, budget=budget, seed=seed), circuit.simulate)
-    return {"feasible": _feasible(run.history)}
+    return {"feasible": feasible_designs(run.history)}
 
 
 def _rasnil(name: str, budget: int, seed: int, is_brief: bool = False) -> dict[str, Any]:
     with example(name) as circuit:
         run = run_study(replace(circuit.study, budget=budget, seed=seed), circuit.simulate)
         return {
-            "feasible": _feasible(run.history),
+            "feasible": feasible_designs(run.history),
             "ask": run.optimizer_seconds / len(run.history.trials),
             "training": None if is_brief else _training_seconds(run.history),
             "yields": _yield_checks(circuit, run.history, lowest=1 if is_brief else 3),
         }
-
-
-def _feasible(history: History) -> list[tuple[float, dict[str, float]]]:
-    """The objectives of each feasible design, with the cost of the run until then."""
-    designs, spent = [], 0.0
-    for trial in history.trials.values():
-        spent += trial.cost
-        if trial.fidelity == history.study.last_fidelity and (assessment := history.assessment(trial)).feasible:
-            designs.append((spent, {case.spec.metric: case.value for case in assessment.goals}))
-    return designs
 
 
 def _training_seconds(finished: History) -> dict[str, float]:

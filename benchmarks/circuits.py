@@ -1,12 +1,12 @@
 """The examples as benchmark problems, on the real simulator."""
 
-import math
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from benchmarks.harness import measured
 from trimpot_cli.project import Project
 from trimpot_optimizers.space import Params
 from trimpot_optimizers.study import Fidelity, Study
@@ -24,12 +24,14 @@ class Circuit:
     def simulate(self, params: Params, corner: Params, fidelity: Fidelity) -> CornerResult:
         job = Job("benchmark", params, corner, fidelity.settings, self.study.min_yield is not None)
         outcome = self.simulator.simulate(job)
-        metrics = {name: value if math.isfinite(value) else None for name, value in outcome.metrics.items()}
-        return CornerResult(metrics, outcome.sensitivities, outcome.failure, outcome.runs)
+        return CornerResult(measured(outcome.metrics), outcome.sensitivities, outcome.failure, outcome.runs)
+
+
+def example(name: str) -> AbstractContextManager[Circuit]:
+    return opened(Project.read(EXAMPLES / name / "study.toml"))
 
 
 @contextmanager
-def example(name: str) -> Iterator[Circuit]:
-    project = Project.read(EXAMPLES / name / "study.toml")
+def opened(project: Project) -> Iterator[Circuit]:
     with tempfile.TemporaryDirectory() as runs, closing(project.open_simulator(Path(runs))) as simulator:
         yield Circuit(project.study, simulator)

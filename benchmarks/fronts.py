@@ -9,17 +9,20 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 from pymoo.indicators.hv import HV
 
-from benchmarks.harness import Run, Simulate
+from benchmarks.harness import Run, Simulate, add_design
 from trimpot_optimizers import ranking
 from trimpot_optimizers.best import best_trials
 from trimpot_optimizers.history import History
 from trimpot_optimizers.sampling import latin_hypercube
 from trimpot_optimizers.space import Array
 from trimpot_optimizers.study import Study
-from trimpot_optimizers.trial import Trial
 
 # For each objective, in its own unit: (the reference point, an ideal). Fixed before any optimizer is compared.
 Box = Mapping[str, tuple[float, float]]
+
+# A reference value is the objective's own bound. Area has none, and takes about twice that of the netlist's sizing.
+OPAMP_BOX: Box = {"gain": (65, 90), "ugbw": (20e6, 100e6), "power": (500e-6, 0), "area": (2000, 0)}
+COMPARATOR_BOX: Box = {"delay_rise": (2e-9, 0), "delay_fall": (2e-9, 0), "power": (300e-6, 0), "area": (32, 0)}
 
 _MOST_IDLE_GENERATIONS = 100
 _UNMEASURED = 1e6  # the violation that one missing metric counts as
@@ -48,7 +51,7 @@ def run_nsga2(study: Study, simulate: Simulate, population: int | None = None) -
             if history.is_new(x):
                 if not history.affords(cost):
                     return Run(history, seconds)
-                _simulate(history, simulate, x)
+                add_design(history, simulate, history.params_at(x))
         idle = idle + 1 if len(history.trials) == known else 0
         started = time.process_time()
         # The whole population is read anew, since the scale of the first results still moves.
@@ -77,15 +80,6 @@ def hypervolume(points: list[dict[str, float]], box: Box) -> float:
     reference, ideal = np.array(list(box.values())).T
     values = np.array([[point[metric] for metric in box] for point in points])
     return float(HV(ref_point=np.ones(len(box)))((values - ideal) / (reference - ideal)))
-
-
-def _simulate(history: History, simulate: Simulate, x: Array) -> None:
-    study, params = history.study, history.params_at(x)
-    last = study.fidelities[-1]
-    results = {name: simulate(params, study.corners[name], last) for name in last.corners}
-    history.record(
-        Trial(len(history.trials) + 1, params, study.last_fidelity, last.corners, last.cost, "", results)
-    )
 
 
 def _merits(history: History, points: Array) -> tuple[Array, Array]:

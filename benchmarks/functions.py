@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trimpot_optimizers.space import Array, Params, Range
-from trimpot_optimizers.study import Constraint, Objective, Study
+from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
+from trimpot_optimizers.trial import CornerResult
 
 
 @dataclass(frozen=True)
@@ -73,3 +74,19 @@ def _g07(x: Array) -> list[float]:
 P1 = Problem("P1", 10, 10.0, 24.30620906818, _g07)
 P2 = Problem("P2", 20, 6.0, 0.0, lambda x: [griewank(100 * x), ackley(x) - 5, -x.sum() - 10])
 P3 = Problem("P3", 30, 32.768, 0.0, lambda x: [ackley(x)])
+
+# MFBO's one-variable example, with a low fidelity at a tenth of the cost.
+PEDAGOGICAL = Study(
+    name="pedagogical",
+    variables=(Range("x", 0.0, 1.0),),
+    objectives=(Objective("f"),),
+    fidelities=(Fidelity("low", 1.0), Fidelity("high", 10.0)),
+    budget=200,
+    seed=1,
+)
+
+
+def pedagogical_pair(params: Params, corner: Params, fidelity: Fidelity) -> CornerResult:
+    x = float(params["x"])
+    low = math.sin(8 * math.pi * x)
+    return CornerResult({"f": low if fidelity.name == "low" else (x - math.sqrt(2)) * low**2})

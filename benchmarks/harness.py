@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from trimpot_optimizers.history import History
 from trimpot_optimizers.search import Search
 from trimpot_optimizers.space import Params
 from trimpot_optimizers.study import Fidelity, Study
-from trimpot_optimizers.trial import CornerResult
+from trimpot_optimizers.trial import CornerResult, Trial
 
 # (design, the corner's values, fidelity) to one corner's result
 Simulate = Callable[[Params, Params, Fidelity], CornerResult]
@@ -24,12 +25,37 @@ class Run:
     optimizer_seconds: float  # CPU time, without the simulations
 
 
-def from_function(function: Callable[[Params], Mapping[str, float]]) -> Simulate:
-    def simulate(params: Params, corner: Params, fidelity: Fidelity) -> CornerResult:
-        metrics = function(params)
-        return CornerResult({name: value if math.isfinite(value) else None for name, value in metrics.items()})
+def measured(metrics: Mapping[str, float]) -> dict[str, float | None]:
+    return {name: value if math.isfinite(value) else None for name, value in metrics.items()}
 
-    return simulate
+
+def from_function(function: Callable[[Params], Mapping[str, float]]) -> Simulate:
+    return lambda params, corner, fidelity: CornerResult(measured(function(params)))
+
+
+def finish(history: History, simulate: Simulate, trial: Trial) -> None:
+    """Simulates the trial's corners, and records it."""
+    study = history.study
+    fidelity = study.fidelities[trial.fidelity]
+    results = {name: simulate(trial.params, study.corners[name], fidelity) for name in trial.corners}
+    history.record(replace(trial, results=results))
+
+
+def add_design(history: History, simulate: Simulate, params: Params) -> None:
+    """A peer's design, at every corner of the last fidelity."""
+    study, last = history.study, history.study.fidelities[-1]
+    finish(history, simulate, Trial(len(history.trials) + 1, params, study.last_fidelity, last.corners, last.cost))
+
+
+def feasible_designs(history: History) -> list[tuple[float, dict[str, float]]]:
+    """The objectives of each design that is feasible at the last fidelity, with the run's cost until then."""
+    evaluations = history.evaluations()
+    spent = dict(zip(history.trials, accumulate(trial.cost for trial in history.trials.values()), strict=True))
+    designs = []
+    for number in sorted(evaluations.trial_ids[evaluations.feasible].tolist()):
+        goals = history.design_assessment(history.trials[number].params).goals
+        designs.append((spent[number], {case.spec.metric: case.value for case in goals}))
+    return designs
 
 
 def run_study(study: Study, simulate: Simulate, workers: int = 1) -> Run:
@@ -43,9 +69,7 @@ def run_study(study: Study, simulate: Simulate, workers: int = 1) -> Run:
             return Run(search.history, seconds)
         state = batch.state
         for trial in batch.trials:
-            fidelity = study.fidelities[trial.fidelity]
-            results = {name: simulate(trial.params, study.corners[name], fidelity) for name in trial.corners}
-            search.history.record(replace(trial, results=results))
+            finish(search.history, simulate, trial)
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ def _ours(algorithm: str, workers: int, study: Study, simulate: Simulate) -> Run
 
 def _paper(name: str) -> Entrant:
     def serves(problem: Problem) -> bool:
-        return name in registry.ALGORITHMS and not registry.algorithm_type(name).objection(problem.study)
+        return not registry.algorithm_type(name).objection(problem.study)
 
     return Entrant(name, name.upper(), "trimpot", partial(_ours, name, 1), serves)
 

@@ -6,14 +6,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from benchmarks.harness import Run, Simulate
+from benchmarks.harness import Run, Simulate, add_design
 from trimpot_optimizers import ranking
-from trimpot_optimizers.assessment import assess
 from trimpot_optimizers.evaluations import Scaler
 from trimpot_optimizers.history import History
 from trimpot_optimizers.space import Array, Params
 from trimpot_optimizers.study import Study
-from trimpot_optimizers.trial import Trial
 
 _MOST_REPEATS = 1000  # in a row: the optimizer is stuck
 _LARGEST = 1e9
@@ -46,7 +44,7 @@ class Oracle:
         """With NaN for what could not be measured."""
         started = time.process_time()
         self._run(params)
-        row = self._scaler.row(assess(self.study, self.history.results(params)))
+        row = self._scaler.row(self.history.design_assessment(params))
         self._scale = np.where(np.isnan(self._scale) & np.isfinite(row) & (row != 0), np.abs(row), self._scale)
         row = np.clip(row / np.nan_to_num(self._scale, nan=1.0), -_LARGEST, _LARGEST)
         self._worst = np.fmax(self._worst, row)
@@ -71,15 +69,12 @@ class Oracle:
         return float(2 + 2 * missing + np.arctan(ranking.violation(constraints)[0]))
 
     def _run(self, params: Params) -> None:
-        study, history, last = self.study, self.history, self.study.fidelities[-1]
-        is_new = bool(history.unasked_corners(params))
+        is_new = bool(self.history.unasked_corners(params))
         self._repeats = 0 if is_new else self._repeats + 1
-        if not history.affords(last.cost) or self._repeats > _MOST_REPEATS:
+        if not self.history.affords(self.study.fidelities[-1].cost) or self._repeats > _MOST_REPEATS:
             raise FinishedError
         if is_new:
-            results = {name: self._simulate(params, study.corners[name], last) for name in last.corners}
-            number = len(history.trials) + 1
-            history.record(Trial(number, params, study.last_fidelity, last.corners, last.cost, "", results))
+            add_design(self.history, self._simulate, params)
 
     def _split(self, row: Array) -> tuple[Array, Array]:
         return row[: len(self.study.goals)], row[len(self.study.goals) :]

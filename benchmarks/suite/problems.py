@@ -9,14 +9,8 @@ Never tune on a problem that is `held_out`. Which ones are was fixed before any 
 
 from benchmarks import amplifiers, functions
 from benchmarks.circuits import EXAMPLES
-from benchmarks.suite.sources import (
-    Problem,
-    from_amplifier,
-    from_file,
-    from_paper,
-    from_pymoo,
-    pedagogical_pair,
-)
+from benchmarks.fronts import COMPARATOR_BOX, OPAMP_BOX
+from benchmarks.suite.sources import Problem, from_amplifier, from_file, from_formula, from_paper, from_pymoo
 from trimpot_optimizers.study import Objective
 
 _STUDIES = EXAMPLES.parent / "benchmarks" / "studies"
@@ -29,15 +23,11 @@ _TUNED = [
     from_file(_STUDIES / "folded_cascode.toml"),
     from_file(EXAMPLES / "power_stage/study.toml", 60 * 8),
     from_file(EXAMPLES / "charge_pump/study.toml", 40 * 27),
-    from_file(
-        EXAMPLES / "opamp_corners/study.toml",
-        60 * 9,
-        box={"gain": (65, 90), "ugbw": (20e6, 100e6), "power": (500e-6, 0), "area": (2000, 0)},
-    ),
+    from_file(EXAMPLES / "opamp_corners/study.toml", 60 * 9, box=OPAMP_BOX),
     from_paper(functions.P1, 100),
     from_paper(functions.P3.shifted(), 150),
     from_amplifier("three_stage", amplifiers.THREE_STAGE, amplifiers.three_stage, Objective("gbp", True), 60),
-    pedagogical_pair(),
+    from_formula(functions.PEDAGOGICAL, functions.pedagogical_pair),
     from_pymoo("g9", 80),
     from_pymoo("osy", 80, box={"f1": (0, -274), "f2": (80, 4)}),
     from_pymoo("dtlz2", 80, box={f"f{n}": (1.5, 0) for n in range(1, 6)}, shift_from=4, n_var=10, n_obj=5),
@@ -48,12 +38,7 @@ _HELD_OUT = [
         EXAMPLES / "tia/study.toml", 100, box={"power": (5e-3, 0), "area": (40e-12, 0), "bandwidth": (0, 2e9)}
     ),
     # Sensitivities would make each transient six times as dear.
-    from_file(
-        EXAMPLES / "comparator/study.toml",
-        60 * 9,
-        box={"delay_rise": (2e-9, 0), "delay_fall": (2e-9, 0), "power": (300e-6, 0), "area": (32, 0)},
-        min_yield=None,
-    ),
+    from_file(EXAMPLES / "comparator/study.toml", 60 * 9, box=COMPARATOR_BOX, min_yield=None),
     from_paper(functions.P2.shifted(), 120),
     from_amplifier("cascade", amplifiers.CASCADE, amplifiers.cascade, Objective("ripple"), 100),
     from_pymoo("g10", 100),

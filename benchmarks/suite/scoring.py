@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from itertools import accumulate
 from statistics import median
 
 from benchmarks.fronts import Box, hypervolume
-from trimpot_optimizers.assessment import assess
+from benchmarks.harness import feasible_designs
 from trimpot_optimizers.history import History
 
 # (cost so far, score) at each improvement
@@ -18,13 +17,10 @@ def curve_of(history: History, box: Box) -> Curve:
 
     Only designs that are feasible at every corner of the last fidelity count, and all trials are paid for.
     """
-    study, evaluations = history.study, history.evaluations()
-    spent = dict(zip(history.trials, accumulate(trial.cost for trial in history.trials.values()), strict=True))
-    points, scores = [], []
-    for number in sorted(evaluations.trial_ids[evaluations.feasible].tolist()):
-        goals = assess(study, history.results(history.trials[number].params)).goals
-        points.append({case.spec.metric: case.value for case in goals})
-        scores.append((spent[number], -hypervolume(points, box) if box else goals[0].spec.excess(goals[0].value)))
+    goal, points, scores = history.study.goals[0], [], []
+    for spent, point in feasible_designs(history):
+        points.append(point)
+        scores.append((spent, -hypervolume(points, box) if box else goal.excess(point[goal.metric])))
     return improvements(scores)
 
 

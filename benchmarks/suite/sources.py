@@ -2,11 +2,9 @@
 
 import hashlib
 import json
-import math
 import re
-import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,13 +13,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks import functions
-from benchmarks.circuits import Circuit
+from benchmarks.circuits import opened
 from benchmarks.fronts import Box
 from benchmarks.harness import Simulate, from_function
 from trimpot_cli.project import Project
 from trimpot_optimizers.space import Params, Range
-from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
-from trimpot_optimizers.trial import CornerResult
+from trimpot_optimizers.study import Constraint, Objective, Study
 
 _PROBES = 8
 _INCLUDE = re.compile(r"\.include (\S+)|\.lib (\S+) \S+")
@@ -83,25 +80,6 @@ def from_amplifier(
     return from_formula(study, from_function(circuit))
 
 
-def pedagogical_pair() -> Problem:
-    """MFBO's one-variable example, with a low fidelity at a tenth of the cost."""
-
-    def simulate(params: Params, corner: Params, fidelity: Fidelity) -> CornerResult:
-        x = float(params["x"])
-        low = math.sin(8 * math.pi * x)
-        return CornerResult({"f": low if fidelity.name == "low" else (x - math.sqrt(2)) * low**2})
-
-    study = Study(
-        name="pedagogical",
-        variables=(Range("x", 0.0, 1.0),),
-        objectives=(Objective("f"),),
-        fidelities=(Fidelity("low", 1.0), Fidelity("high", 10.0)),
-        budget=200,
-        seed=1,
-    )
-    return from_formula(study, simulate)
-
-
 def from_pymoo(
     name: str, budget: int, box: Box | None = None, shift_from: int | None = None, **size: int
 ) -> Problem:
@@ -147,8 +125,8 @@ def statements(netlist: Path) -> list[str]:
 
 @contextmanager
 def _circuit(project: Project) -> Iterator[Simulate]:
-    with tempfile.TemporaryDirectory() as runs, closing(project.open_simulator(Path(runs))) as simulator:
-        yield Circuit(project.study, simulator).simulate
+    with opened(project) as circuit:
+        yield circuit.simulate
 
 
 def _probe(study: Study, simulate: Simulate) -> list[str]:
