@@ -12,6 +12,22 @@ def differences(old: Study, new: Study) -> list[str]:
     return list(_compare("", _as_table(old), _as_table(new)))
 
 
+def changed_frame(old: Study, new: Study) -> Iterator[str]:
+    """Why no update can lead from one to the other: every stored result depends on what differs."""
+    instead = "give the study a new name; `trimpot add --from` brings a design along"
+    for line in differences(old, new):
+        if line.startswith(("name:", "corners.", "fidelities.")):
+            yield f"{line}, but the stored results belong to the old one; {instead}"
+    kinds = [{variable.name: type(variable) for variable in study.variables} for study in (old, new)]
+    for name in {**kinds[0], **kinds[1]}:
+        if name not in kinds[0]:
+            yield f"variables.{name}: the stored designs have no value for it; {instead}"
+        elif name not in kinds[1]:
+            yield f"variables.{name}: the stored results depend on it; fix it by giving it one value instead"
+        elif kinds[0][name] is not kinds[1][name]:
+            yield f"variables.{name}: it cannot change between a range and choices; {instead}"
+
+
 def _as_table(study: Study) -> dict[str, object]:
     def entry(item: object, name_key: str) -> dict[str, object]:
         values: dict[str, object] = asdict(item)  # type: ignore[call-overload]

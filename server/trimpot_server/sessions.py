@@ -11,7 +11,7 @@ from trimpot_optimizers import registry
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.validation import validate
 from trimpot_server.asking import Dispatcher
-from trimpot_server.differences import differences
+from trimpot_server.differences import changed_frame, differences
 from trimpot_server.errors import Code, Refusal, invalid_argument
 from trimpot_server.mirror import Mirror
 from trimpot_server.records import SessionRecord
@@ -65,6 +65,8 @@ class Sessions:
         study = study if has_seed else replace(study, seed=existing.study.seed)
         if any(not differences(revision, study) for revision, _ in revisions):
             return Opened(existing, True, differences(study, existing.study))
+        for obstacle in changed_frame(existing.study, study):
+            raise Refusal(Code.ALREADY_EXISTS, f"session {study.name!r} exists with another spec: {obstacle}")
         changes = differences(existing.study, study)
         listed = "; ".join(changes[:8]) + (f"; and {len(changes) - 8} more" if changes[8:] else "")
         raise Refusal(

@@ -8,7 +8,7 @@ from trimpot_optimizers import registry
 from trimpot_optimizers.history import History
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.validation import validate
-from trimpot_server.differences import differences
+from trimpot_server.differences import changed_frame, differences
 from trimpot_server.errors import Code, Refusal, invalid_argument
 from trimpot_server.mirror import Mirror
 from trimpot_server.records import SessionRecord
@@ -26,7 +26,7 @@ def update(mirror: Mirror, study: Study, has_seed: bool, edited_revision: int) -
             return mirror.session, []
         if edited_revision not in (0, mirror.session.revision):
             raise Refusal(Code.ABORTED, "someone else has updated the session meanwhile; look at it, and try again")
-        for obstacle in (*_changed_frame(old, study), *_unsupported(mirror.history, study)):
+        for obstacle in (*changed_frame(old, study), *_unsupported(mirror.history, study)):
             raise Refusal(Code.FAILED_PRECONDITION, obstacle)
         keeps_task = not differences(replace(old, budget=study.budget), study)
         change.session = revised(mirror.session, study)
@@ -45,22 +45,6 @@ def _in_order_of(old: Study, new: Study) -> Study:
     new = replace(new, variables=variables, units={**old.units, **new.units})
     same_frame = replace(new, corners=old.corners, fidelities=old.fidelities)
     return new if differences(same_frame, new) else same_frame
-
-
-def _changed_frame(old: Study, new: Study) -> Iterator[str]:
-    """What every stored result depends on."""
-    instead = "start a session with a new name, and import what still holds"
-    for line in differences(old, new):
-        if line.startswith(("name:", "corners.", "fidelities.")):
-            yield f"{line}, but the stored results belong to the old one; {instead}"
-    kinds = [{variable.name: type(variable) for variable in study.variables} for study in (old, new)]
-    for name in {**kinds[0], **kinds[1]}:
-        if name not in kinds[0]:
-            yield f"variables.{name}: the stored designs have no value for it; {instead}"
-        elif name not in kinds[1]:
-            yield f"variables.{name}: the stored results depend on it; fix it by giving it one value instead"
-        elif kinds[0][name] is not kinds[1][name]:
-            yield f"variables.{name}: it cannot change between a range and choices; {instead}"
 
 
 def _unsupported(history: History, new: Study) -> Iterator[str]:

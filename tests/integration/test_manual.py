@@ -37,7 +37,8 @@ def test_the_tutorial(tmp_path, shell):
             shell(text)
     with trimpot.embedded(tmp_path / "trimpot.db") as client:
         (updated,), (cornered,) = client.session("amp").best(), client.session("amp-corners").best()
-        assert len(client.session("amp-corners").study()["corners"]) == 9
+        first = client.session("amp-corners").trial(1)
+    assert (first.params, len(first.results)) == (updated.params, 9)
     assert updated.metrics["gain"] >= 23
     assert cornered.metrics["bandwidth"] >= 1.5e6
     assert f"{cornered.params['rc']!r}"[:6] in (tmp_path / "amp.sized.cir").read_text()

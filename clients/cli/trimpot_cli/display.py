@@ -33,11 +33,12 @@ class Spec:
             else format_number(value, unit, digits)
         )
 
-    def headline(self, trial: trimpot.Trial | None) -> str:
+    def headline(self, trial: trimpot.Trial | None, is_done: bool = False) -> str:
+        yet = "" if is_done else " yet"
         if trial is None:
-            return "no design is complete at the last fidelity yet"
+            return f"no design is complete at the last fidelity{yet}"
         if not trial.feasible:
-            return "nothing meets the spec yet; closest misses " + ", ".join(_missed(trial))
+            return f"nothing meets the spec{yet}; closest misses " + ", ".join(_missed(trial))
         goals = [f"{name} {self.shown(name, trial.metrics[name])}" for name in self.study["objectives"]]
         return "best: " + ", ".join(goals) if goals else "the spec is met"
 
@@ -46,19 +47,21 @@ class Spec:
         for name, value in params.items():
             variable = self.study["variables"][name]
             if "choices" in variable:
-                rows.append(
-                    [
-                        name,
-                        self.shown(name, value),
-                        ", ".join(self.shown(name, each) for each in variable["choices"]),
-                        "",
-                    ]
-                )
+                allowed, is_pinned = ", ".join(self.shown(name, each) for each in variable["choices"]), False
             else:
-                limits = f"{self.shown(name, variable['min'])} to {self.shown(name, variable['max'])}"
+                allowed = f"{self.shown(name, variable['min'])} to {self.shown(name, variable['max'])}"
+                allowed += f" by {self.shown(name, variable['step'])}" if "step" in variable else ""
                 is_pinned = variable["min"] < variable["max"] and value in (variable["min"], variable["max"])
-                rows.append([name, self.shown(name, value), limits, "at its bound" if is_pinned else ""])
+            rows.append([name, self.shown(name, value), allowed, "at its bound" if is_pinned else ""])
         print_table(["variable", "value", "range", ""], rows)
+
+    def wanted(self, metric: str) -> str:
+        """Like "maximize, ≥ 20 MHz"."""
+        bounds = self.study["constraints"].get(metric, {})
+        parts = [
+            f"{sign} {self.shown(metric, bounds[kind])}" for kind, sign in _RELATIONS.items() if kind in bounds
+        ]
+        return ", ".join(filter(None, [self.study["objectives"].get(metric), *parts]))
 
     def print_worst_cases(self, cases: Sequence[trimpot.WorstCase], with_corners: bool) -> None:
         rows: list[list[str | Text]] = []
@@ -108,6 +111,14 @@ def balanced(trials: Sequence[trimpot.Trial]) -> trimpot.Trial:
     return trials[totals.index(min(totals))]
 
 
+def best_or(session: trimpot.Session, trial_id: int | None) -> trimpot.Trial:
+    if trial_id is not None:
+        return session.trial(trial_id)
+    if best := session.best():
+        return balanced(best)
+    raise trimpot.Error(f"no design of {session.name} meets its spec; name one with --trial")
+
+
 def print_best(session: trimpot.Session, best: Sequence[trimpot.Trial]) -> None:
     spec = Spec(session.study())
     if len(best) > 1:
@@ -116,10 +127,7 @@ def print_best(session: trimpot.Session, best: Sequence[trimpot.Trial]) -> None:
         say()
     if best:
         chosen, title = balanced(best), "The most balanced" if len(best) > 1 else "The best design"
-        say(
-            f"{title} is trial {chosen.id}. It meets the spec.",
-            "bold",
-        )
+        say(f"{title} is trial {chosen.id}. It meets the spec.", "bold")
         spec.print_trial(chosen)
     elif closest := session.closest():
         say(

@@ -1,5 +1,6 @@
 """A study file with everything that a command needs from it, checked before anything is stored or simulated."""
 
+import logging
 import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,11 +15,14 @@ from trimpot_optimizers.space import Choice, Params
 from trimpot_optimizers.study import Study
 from trimpot_optimizers.validation import validate
 from trimpot_proto import optimizer_pb2 as pb
+from trimpot_server.differences import changed_frame
 from trimpot_server.wire.studies import study_from_wire
 from trimpot_simulators.adapter import Job, Outcome, Setup, SetupError, Simulator, ToolFaultError
 from trimpot_simulators.registry import open_simulator
 
 RUNS_FOLDER = Path("trimpot-runs")
+
+_log = logging.getLogger("trimpot")
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,8 @@ class Project:
                 mend = "give the study a new name, delete the session, or pass --keep-results if they still hold"
                 raise trimpot.Error(f"{error}; {mend}", error.code) from None
             if error.code != "already_exists":
+                raise
+            if any(changed_frame(self.with_spec_of(client.session(study.name)).study, self.study)):
                 raise
             how = f"`trimpot update {shlex.quote(str(self.path))}` applies the edit"
             raise trimpot.Error(f"{error} ({how})", error.code) from None
@@ -105,6 +111,13 @@ class Project:
                     f"{self.path}: constraints.{metric}: it is measured in {unit}, not {typed}; mend the bound"
                 )
         return simulator
+
+
+def warn_if_edited(simulator: Simulator, status: trimpot.Status) -> None:
+    if status.setup_digest not in ("", simulator.fingerprint):
+        _log.warning(
+            "trimpot: the netlist or [simulator] has changed since the results, so they may not hold for it"
+        )
 
 
 @contextmanager

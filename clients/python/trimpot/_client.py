@@ -38,7 +38,9 @@ class Client:
         response = self._connection.call("CreateSession", request)
         if response.differences:
             _log.warning(
-                "trimpot: the session has been updated since this study: %s", "; ".join(response.differences)
+                "trimpot: the session has been updated since this study, and its own spec holds (%s); "
+                "an update with this study goes back",
+                "; ".join(response.differences),
             )
         return Session(self._connection, self._heartbeats, response.session.study)
 

@@ -74,6 +74,7 @@ class Status:
     done: bool
     done_reason: str
     created: str  # in ISO 8601, UTC
+    setup_digest: str  # of the netlist and tool that gave the results, if a worker has said
 
 
 def status_from_wire(session: pb.Session) -> Status:
@@ -91,6 +92,7 @@ def status_from_wire(session: pb.Session) -> Status:
         done=session.done,
         done_reason=session.done_reason,
         created=session.create_time.ToJsonString(),
+        setup_digest=session.setup_digest,
     )
 
 

@@ -107,7 +107,9 @@ def test_an_edited_study_shows_the_difference_and_how_to_apply_it(served, edit):
 
 
 def test_check_shows_each_metric_found_or_missing_and_stores_nothing(cli, folder, edit):
-    assert re.search(r"power +200 uW +found\s+vout +1 +found", cli("check", "study.toml").out)
+    assert re.search(
+        r"power +200 uW +minimize +found\s+vout +1 +≥ 0.5, ≤ 1.5 +found", cli("check", "study.toml").out
+    )
     edit("find v(out) at=2", "when v(out)=9", "my divider.cir")
     ended = cli("check", "study.toml")
     assert (ended.code, "missing for this design: vout" in ended.err) == (1, True)

@@ -68,3 +68,34 @@ def test_delete(served, session, client):
 def test_a_sized_netlist_never_replaces_a_study_or_a_store(served, session, grpc_server):
     for path in ("study.toml", grpc_server.store.name):
         assert "exists, and is no netlist" in served("best", "study.toml", "-o", path).err
+
+
+def test_other_corners_need_a_new_name_and_can_start_from_the_best_design(served, edit, client):
+    served("work", "study.toml")
+    edit("[simulator]", "[corners]\nvdd = [1.8, 2.2]\n\n[simulator]")
+    refused = served("work", "study.toml").err
+    assert ("spec: corners." in refused, "add --from" in refused, "trimpot update" in refused) == (
+        True,
+        True,
+        False,
+    )
+    edit('name = "divider"', 'name = "cornered"')
+    assert served("add", "study.toml", "--from", "divider").code == 0
+    assert served("add", "study.toml", "--from", "divider", "--trial", 2, "-p", "rtop=2k").code == 0
+    old, (first, second) = client.session("divider"), client.session("cornered").trials()
+    assert (first.params, list(first.corners)) == (old.best()[0].params, ["vdd=1.8", "vdd=2.2"])
+    assert second.params == old.trial(2).params | {"rtop": 2000}
+
+
+def test_old_values_go_into_an_edited_netlist_only_with_a_warning(served, edit):
+    served("work", "study.toml")
+    assert "may not hold" not in served("best", "study.toml", "-o", "sized.cir").err
+    edit("vdd=2", "vdd=3", "my divider.cir")
+    assert "may not hold" in served("best", "study.toml", "-o", "sized.cir").err
+
+
+def test_a_spec_that_nothing_meets_says_what_to_do_next(cli, folder, edit):
+    edit("min = 0.5, max = 1.5", "min = 3")
+    assert re.search("≥ 3 +found; outside the spec", cli("check", "study.toml").out)
+    assert "No netlist was written. `trimpot report study.toml`" in cli("run", "study.toml").out
+    assert not list(folder.glob("*.sized.*"))

@@ -79,7 +79,7 @@ def verify(
     project = Project.read(study)
     with target.session(str(study)) as session:
         project = project.with_spec_of(session)
-        chosen = _chosen_trial(session, trial)
+        chosen = display.best_or(session, trial)
     corners = list(project.study.fidelities[-1].corners)
     wanted = corners if corner == ["all"] else [_known_corner(name, corners) for name in corner or ()]
     verdicts = monte_carlo.verify(project, chosen, wanted, runs, seed, jobs)
@@ -88,14 +88,6 @@ def verify(
     else:
         say(f"Yield of trial {chosen.id}, from {runs} runs at each corner:", "bold")
         print_table(["corner", "estimate", "Monte Carlo", "95 % interval", "misses"], map(_verdict_row, verdicts))
-
-
-def _chosen_trial(session: trimpot.Session, trial_id: int | None) -> trimpot.Trial:
-    if trial_id is not None:
-        return session.trial(trial_id)
-    if best := session.best():
-        return display.balanced(best)
-    raise trimpot.Error("no design meets the spec yet; name one with --trial")
 
 
 def _known_corner(name: str | None, corners: list[str]) -> str:
@@ -113,9 +105,11 @@ def _print_metrics(shown: display.Spec, required: tuple[str, ...], outcome: "Out
         elif math.isnan(value):
             remark = plain(f"missing: {outcome.unmeasured.get(name, 'not measured')}", "red")
         else:
-            remark = plain("found", "green")
-        rows.append([plain(name), plain(shown.shown(name, value)), remark])
-    print_table(["metric", "value", ""], rows)
+            bounds = shown.study["constraints"].get(name, {})
+            is_met = bounds.get("min", value) <= value <= bounds.get("max", value)
+            remark = plain("found", "green") if is_met else plain("found; outside the spec", "yellow")
+        rows.append([plain(name), plain(shown.shown(name, value)), plain(shown.wanted(name)), remark])
+    print_table(["metric", "value", "spec", ""], rows)
 
 
 def _verdict_row(verdict: "Verdict") -> list[str]:

@@ -57,7 +57,7 @@ def best(
     check_netlist_path(output)
     if output and not (session and is_study_file(session)):
         raise trimpot.Error(
-            "--output: the server has no netlist; give the study file in place of the session's name"
+            "--output: only the study file knows the netlist; give it in place of the session's name"
         )
     with target.session(session) as opened:
         trials = opened.best(refined=refined) if trial is None else [opened.trial(trial)]
@@ -70,8 +70,8 @@ def best(
             say("No design beats the one being refined yet.")
         else:
             display.print_best(opened, trials)
-    if output and session:
-        _write_sized(Path(session), trials, output)
+        if output and session:
+            _write_sized(Path(session), opened, trials, output)
 
 
 def export(
@@ -103,14 +103,18 @@ def export(
     note(f"Wrote {len(trials)} trials to {output}")
 
 
-def _write_sized(study: Path, trials: list[trimpot.Trial], output: Path) -> None:
-    from trimpot_cli.project import Project
+def _write_sized(study: Path, session: trimpot.Session, trials: list[trimpot.Trial], output: Path) -> None:
+    from trimpot_cli.project import Project, warn_if_edited
 
     if not trials:
-        raise trimpot.Error("--output: there is no best design to write; name one with --trial")
+        closest = session.closest()
+        mend = f"--trial {closest.id} writes the closest" if closest else "name one with --trial"
+        raise trimpot.Error(f"--output: there is no best design to write; {mend}")
     project = Project.read(study)
     with closing(project.open_simulator()) as simulator:
-        note(f"The sized netlist is {project.write_sized(simulator, display.balanced(trials).params, output)}")
+        chosen = display.balanced(trials)
+        note(f"Wrote trial {chosen.id} into {project.write_sized(simulator, chosen.params, output)}")
+        warn_if_edited(simulator, session.status())
 
 
 def _print_sessions(statuses: list[trimpot.Status], json: bool) -> None:
@@ -134,7 +138,7 @@ def _print_status(session: trimpot.Session) -> None:
     status = session.status()
     say(f"Session {status.name}: {status.algorithm}, seed {status.seed}, revision {status.revision}.", "bold")
     say(f"It has {display.describe(status)}." + (f" Done, since {status.done_reason}." if status.done else ""))
-    headline = display.Spec(session.study()).headline(session.closest())
+    headline = display.Spec(session.study()).headline(session.closest(), status.done)
     say(headline[0].upper() + headline[1:])
     if open_trials := session.trials("running") + session.trials("waiting"):
         say()

@@ -1,5 +1,6 @@
 """run, work and simulate."""
 
+import shlex
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
@@ -73,9 +74,9 @@ def run(
         finally:  # a read-only folder must not hide the answer
             if json:
                 display.print_best_json(session, best, netlist=sized and str(sized))
-        if sized and not json:
+        if not json:
             say()
-            say(f"The sized netlist is {sized}")
+            say(f"Wrote trial {display.balanced(best).id} into {sized}" if sized else _next_steps(study, db))
 
 
 def work(
@@ -137,6 +138,14 @@ def simulate(
         gauge = Gauge(lambda: (total - source.unfinished, total, f"{total - source.unfinished}/{total}"))
         supervise(source, simulator, jobs, gauge, source.unfinished == total, patience)
     note(f"Every trial in {file} has its result. Hand it in with `trimpot tell SESSION --file`.")
+
+
+def _next_steps(study: Path, db: str | None) -> str:
+    where = shlex.join([str(study), *(["--db", shown(db)] if db else [])])
+    return (
+        f"No netlist was written. `trimpot report {where}` shows which bounds are in the way, and "
+        f"`trimpot update {where} --budget N` lets the search go on."
+    )
 
 
 def _on_cluster(project: "Project", address: str) -> "Project":

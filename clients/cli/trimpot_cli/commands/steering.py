@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import trimpot
+from trimpot_cli.display import best_or
 from trimpot_cli.target import SessionArgument, Target, is_study_file, name_value_pairs
 from trimpot_cli.terminal import say
 from trimpot_notation.numbers import parse_number
@@ -53,18 +54,15 @@ def refine(
     budget: Annotated[float | None, typer.Option(metavar="COST", help="The most to spend on it.")] = None,
 ) -> None:
     """Turn a session to fine-tuning one design: a trial, your own values, or a trial with some values changed."""
-    from trimpot_cli.display import balanced
-
     with target.session(session, may_create=bool(param)) as opened:
-        if trial is None and not param:
-            if not (best := opened.best()):
-                raise trimpot.Error("no design meets the spec yet; name one with --trial or --param")
-            trial = balanced(best).id
-        start = _design(opened, trial, param) if param or trial is None else trial
+        base = None if param and trial is None else best_or(opened, trial)
+        start = base if base and not param else _design(opened, base, param)
+        before = opened.status().budget
         opened.refine(start, _names(improve or []), hold=None if hold is None else _names(hold), budget=budget)
         status = opened.status()
-    origin = "your design" if param else f"trial {trial}"
-    say(f"{status.name} now refines {origin}, with {status.budget - status.spent:g} of its budget left.")
+    origin = f"trial {base.id}" if base and not param else "your design"
+    raised = f", which was raised from {before:g} to {status.budget:g}" if status.budget > before else ""
+    say(f"{status.name} now refines {origin}, with {status.budget - status.spent:g} left of its budget{raised}.")
     study = shlex.quote(session) if is_study_file(session) else "STUDY"
     say(
         f"Simulate with `trimpot {'work' if target.server else 'run'} {study}`, "
@@ -77,6 +75,10 @@ def add(
     session: SessionArgument,
     param: ParamsOption = None,
     trial: Annotated[int | None, typer.Option(metavar="ID", help="Take the other values from this trial.")] = None,
+    source: Annotated[
+        str | None,
+        typer.Option("--from", metavar="SESSION", help="That trial's session; by default take its best."),
+    ] = None,
     metric: Annotated[
         list[str] | None, typer.Option("-m", "--metric", metavar="NAME=VALUE", help="Its result, if you have it.")
     ] = None,
@@ -88,8 +90,12 @@ def add(
         name: None if text.lower() == "nan" else _number(name, text)
         for name, text in name_value_pairs("--metric", metric).items()
     }
+    brought = None
+    if source:
+        with target.session(source) as other:
+            brought = best_or(other, trial)
     with target.session(session, may_create=True) as opened:
-        design = _design(opened, trial, param)
+        design = _design(opened, brought or (None if trial is None else opened.trial(trial)), param)
         if corner and metrics:
             added = opened.add(design, corners={corner: metrics}, fidelity=fidelity)
         else:
@@ -129,9 +135,13 @@ def _number(name: str, text: str) -> float:
         raise trimpot.Error(f"{name}: {error}") from None
 
 
-def _design(session: trimpot.Session, trial: int | None, typed: list[str] | None) -> dict[str, float | str]:
+def _design(
+    session: trimpot.Session, base: trimpot.Trial | None, typed: list[str] | None
+) -> dict[str, float | str]:
     variables = session.study()["variables"]
-    design: dict[str, float | str] = {} if trial is None else dict(session.trial(trial).params)
+    design: dict[str, float | str] = {
+        name: value for name, value in (base.params if base else {}).items() if name in variables
+    }
     spelling = {name.lower(): name for name in variables}
     for typed_name, text in name_value_pairs("--param", typed).items():
         name = typed_name if typed_name in variables else spelling.get(typed_name.lower(), typed_name)
