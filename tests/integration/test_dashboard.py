@@ -156,7 +156,7 @@ def test_a_refresh_keeps_what_the_user_has_picked(server, client, visit):
     session = filled(client, front, 0, **FRONT)
     page = visit(f"http://{server.http_address}/")
     page.get_by_role("link", name="amp").click()
-    expect(part(page, "summary")).to_contain_text("No results yet")
+    expect(part(page, "summary")).to_contain_text("No results")
     advance(session, front, 8)
     page.locator("#x").select_option("variable:a")
     page.get_by_label("Trial to show").fill("3")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from trimpot_notation.numbers import format_number
+from trimpot_optimizers.ranking import violation
 from trimpot_optimizers.space import Array, Choice, Variable
 from trimpot_server.dashboard.conflicts import conflicts
 from trimpot_server.dashboard.run import Designs, Rows, Run
@@ -58,6 +59,7 @@ def charts(run: Run) -> Json:
         "axes": axes,
         "points": points,
         "plottable": plottable,
+        "partial": any((designs.is_measured & ~designs.is_complete).any() for designs in levels),
         "steps": steps,
         "spent": run.spent,
         "fidelities": [each.name for each in study.fidelities],
@@ -105,7 +107,7 @@ def _axes(run: Run) -> list[Json]:
         limits = [scale * spec.bound for spec in run.bounds if spec.metric == name]
         axes.append(_axis("metric", name, wording.unit(name), better=better.get(name, 0), limits=limits))
     if run.bounds:
-        axes.append(_axis(_MARGIN, "least margin", "%", better=1, limits=[0]))
+        axes.append(_axis(_MARGIN, "overall margin", "%", better=1, limits=[0]))
     for index, each in enumerate(study.variables):
         if isinstance(each, Choice):
             extent: Json = {"choices": [wording.variable(each.name, choice) for choice in each.choices]}
@@ -124,7 +126,8 @@ def _axis(kind: str, name: str, unit: str, **more: Any) -> Json:
 
 def _column(run: Run, designs: Designs, axis: Json) -> Array:
     if axis["kind"] == _MARGIN:
-        return np.asarray(100 * designs.margins.min(axis=1).clip(-1e100, 1e100))
+        missed = violation(-designs.margins)  # which also decides the closest design
+        return 100 * np.where(missed > 0, -missed, designs.margins.min(axis=1))
     return designs.metric(axis["name"]) * (100 if Wording(run.study).is_yield(axis["name"]) else 1)
 
 

@@ -21,6 +21,7 @@ class Reach:
 
     spec: Spec
     value: float
+    margin: float
     trial_id: int
 
     @property
@@ -31,12 +32,31 @@ class Reach:
 
 
 @dataclass(frozen=True)
+class Window:
+    """A metric's two bounds, which no design meets at once, with the extremes of the one that came nearest."""
+
+    low: Reach
+    high: Reach
+    is_partial: bool  # that design has run only some corners
+
+    @property
+    def missed(self) -> list[Reach]:
+        return [each for each in (self.low, self.high) if each.margin < 0]
+
+    @property
+    def is_too_narrow(self) -> bool:
+        """For that design's corners, wherever they were centred."""
+        return self.high.value - self.low.value > self.high.spec.bound - self.low.spec.bound
+
+
+@dataclass(frozen=True)
 class Conflicts:
     designs: int  # that this is drawn from
     fidelity: str
     is_partial: bool  # some of them have run only some corners
     # No design meets all of a set, and some do without any one member. Each member comes with its reach then.
     sets: list[list[Reach]]
+    windows: list[Window]  # the sets that are one metric's two bounds
     ways_out: list[Reach]  # of the designs that miss one spec alone; the least miss first
 
 
@@ -52,25 +72,45 @@ def conflicts(run: Run) -> Conflicts | None:
         return None
     # A design that misses a bound has no yield either, which would only hide the cause.
     plain = met[:, : len(run.study.bounds)]
-    found = itertools.islice(_sets(met if plain.all(axis=1).any() else plain), _LISTED)
-    sets = [list(reaches(designs, among, columns)) for columns in found]
+    sets, windows = [], []
+    for columns in itertools.islice(_sets(met if plain.all(axis=1).any() else plain), _LISTED):
+        if len(columns) == 2 and len({run.bounds[column].metric for column in columns}) == 1:
+            windows.append(_window(designs, among, columns))
+        else:
+            sets.append(list(_reaches(designs, among, columns)))
     last = run.designs()
-    ways_out = list(reaches(last, last.is_complete & last.is_measured, range(len(run.bounds))))
-    ways_out.sort(key=lambda way: way.spec.excess(way.value) / (abs(way.spec.bound) or abs(way.value)))
-    is_partial = not designs.is_complete[among].all()
-    return Conflicts(int(among.sum()), run.study.fidelities[fidelity].name, is_partial, sets, ways_out[:_LISTED])
+    ways_out = _reaches(last, last.is_complete & last.is_measured, range(len(run.bounds)))
+    return Conflicts(
+        int(among.sum()),
+        run.study.fidelities[fidelity].name,
+        not designs.is_complete[among].all(),
+        sets,
+        windows,
+        sorted(ways_out, key=lambda way: -way.margin)[:_LISTED],
+    )
 
 
-def reaches(designs: Designs, among: Mask, columns: Sequence[int]) -> Iterator[Reach]:
+def _reaches(designs: Designs, among: Mask, columns: Sequence[int]) -> Iterator[Reach]:
     """For each of these bounds, its best value where the other ones are met."""
     met = designs.margins[:, columns] >= 0
     misses = (~met).sum(axis=1)
     for column, is_met in zip(columns, met.T, strict=True):
         rows = np.flatnonzero(among & (misses + is_met == 1))
         if len(rows):
-            row = rows[designs.margins[rows, column].argmax()]
-            value = float(designs.constraints[row, column])
-            yield Reach(designs.bounds[column], value, int(designs.trial_ids[row]))
+            yield _reach(designs, rows[designs.margins[rows, column].argmax()], column)
+
+
+def _window(designs: Designs, among: Mask, columns: Sequence[int]) -> Window:
+    rows = np.flatnonzero(among)
+    low, high = (designs.bounds[column].bound for column in columns)
+    lowest, highest = designs.constraints[rows][:, columns].T
+    row = rows[np.maximum(low - lowest, highest - high).argmin()]
+    return Window(_reach(designs, row, columns[0]), _reach(designs, row, columns[1]), not designs.is_complete[row])
+
+
+def _reach(designs: Designs, row: int, column: int) -> Reach:
+    value, margin = float(designs.constraints[row, column]), float(designs.margins[row, column])
+    return Reach(designs.bounds[column], value, margin, int(designs.trial_ids[row]))
 
 
 def _evidence(run: Run) -> tuple[int, Mask] | None:

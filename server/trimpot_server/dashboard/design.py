@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from trimpot_optimizers.assessment import Assessment, WorstCase
 from trimpot_optimizers.space import Choice, Value, Variable
-from trimpot_optimizers.study import YIELD, Fidelity, Study
+from trimpot_optimizers.study import YIELD, Fidelity, Spec, Study
 from trimpot_optimizers.trial import CornerResult, Trial
 from trimpot_optimizers.yields import yield_sigmas
 from trimpot_server.dashboard.limits import ends_of
@@ -16,6 +16,7 @@ from trimpot_server.dashboard.run import Run
 from trimpot_server.dashboard.wording import Commands, Wording
 
 _OTHER_METRICS = 40
+_REFINED_DESIGNS = 50
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ class Cell:
     is_missed: bool = False
     is_limiting: bool = False
     is_run: bool = True
+
+
+_NOT_RUN = Cell("–", is_run=False)
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Design:
     settings: list[Setting]
     lines: list[Line]
     refinements: dict[str, str]  # commands, by what they improve
+    refining_budget: float
 
     @property
     def missed(self) -> list[WorstCase]:
@@ -81,10 +86,15 @@ def design_of(run: Run, trial: Trial, commands: Commands) -> Design:
         run.sharing_results(trial.fidelity), key=lambda each: (len(run.history.results(trial.params, each)), each)
     )
     fidelity = study.fidelities[level]
-    assessment = run.history.assessment(replace(trial, fidelity=level, results={}))
+    assessment = run.history.design_assessment(trial.params, level)
     is_in_range = study.space.contains(trial.params)
     cases = assessment.goals + assessment.bounds
     can_refine = is_in_range and not any(math.isnan(case.value) for case in cases)
+    budget = _REFINED_DESIGNS * study.fidelities[-1].cost
+    refinements = {
+        name: commands.line("refine", "--trial", str(trial.id), *options, "--budget", f"{budget:.12g}")
+        for name, options in _aims(assessment).items()
+    }
     return Design(
         trial,
         fidelity,
@@ -93,7 +103,8 @@ def design_of(run: Run, trial: Trial, commands: Commands) -> Design:
         is_in_range,
         [_setting(Wording(study), variable, trial.design[variable.name]) for variable in study.variables],
         _Table(study, fidelity.corners, assessment.results).lines(cases),
-        _refinements(run, trial, assessment, commands) if can_refine else {},
+        refinements if can_refine else {},
+        budget,
     )
 
 
@@ -110,22 +121,27 @@ def _setting(wording: Wording, variable: Variable, value: Value) -> Setting:
     return Setting(name, shown, low, high, variable.encode(value), remark or (end and f"at {end}"))
 
 
-def _refinements(run: Run, trial: Trial, assessment: Assessment, commands: Commands) -> dict[str, str]:
-    start, objectives = ("--trial", str(trial.id)), [goal.metric for goal in run.study.goals]
-    lines = (
-        {"all objectives" if objectives[1:] else objectives[0]: commands.line("refine", *start)}
-        if objectives
-        else {}
+def _aims(assessment: Assessment) -> dict[str, tuple[str, ...]]:
+    """What a design is worth refining for, each with its options. A missed bound goes before any objective."""
+    objectives = [case.spec.metric for case in assessment.goals]
+    if objectives and assessment.feasible:
+        singly = {name: ("--improve", name) for name in objectives}
+        return {"all objectives": (), **singly} if objectives[1:] else {objectives[0]: ()}
+    cases = [case for case in assessment.bounds if assessment.feasible or not case.met]
+    cases.sort(key=lambda case: -case.spec.excess(case.value) / (abs(case.spec.bound) or 1))
+    # Meeting a bound most often costs some of an objective, so none is held.
+    hold = ("--hold", "") if objectives else ()
+    names = [case.spec.metric for case in cases if _is_improvable(case.spec, assessment)]
+    return {name: ("--improve", name, *hold) for name in names}
+
+
+def _is_improvable(bound: Spec, assessment: Assessment) -> bool:
+    """Whether `--improve` would widen this bound's margin. Only an objective gives a window a better way."""
+    goals, bounds = (
+        [case.spec.sign for case in cases if case.spec.metric == bound.metric]
+        for cases in (assessment.goals, assessment.bounds)
     )
-    if objectives:
-        singly = objectives if objectives[1:] else []
-    else:  # only a metric with one bound has a better way; the tightest leads
-        bounded = [spec.metric for spec in run.bounds]
-        cases = sorted(
-            assessment.bounds, key=lambda each: -each.spec.excess(each.value) / (abs(each.spec.bound) or 1)
-        )
-        singly = [case.spec.metric for case in cases if bounded.count(case.spec.metric) == 1]
-    return lines | {name: commands.line("refine", *start, "--improve", name) for name in singly}
+    return (goals or bounds) == [bound.sign]
 
 
 @dataclass(frozen=True)
@@ -187,12 +203,13 @@ class _Table:
             return []
         chance, corner = Wording(self.study).chance, min(yields, key=yields.__getitem__)
         cells = [
-            Cell(chance(yields[each]), is_limiting=each == corner) if each in yields else Cell("–", is_run=False)
+            Cell(chance(yields[each]), is_limiting=each == corner) if each in yields else _NOT_RUN
             for each in self.corners
         ]
         return [Line(YIELD, cells, worst=chance(yields[corner]), corner=corner)]
 
     def _yields(self) -> dict[str, float]:
+        """By corner. An assessment holds only the least, and only if the spec asks for a yield."""
         return {name: float(ndtr(yield_sigmas(self.study.bounds, each))) for name, each in self.results.items()}
 
     def _values(self, metric: str) -> dict[str, float]:
@@ -204,6 +221,6 @@ class _Table:
         return [
             Cell("failed" if self.results[corner].failure else wording.metric(metric, values[corner]))
             if corner in values
-            else Cell("–", is_run=False)
+            else _NOT_RUN
             for corner in self.corners
         ]

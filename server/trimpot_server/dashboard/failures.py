@@ -42,17 +42,23 @@ class Failures:
         self._study = study
         self._groups: dict[tuple[bool, str], _Group] = {}
         self._points: list[Array] = []
+        self.unmeasured = 0  # trials that lack a metric, but count as completed
 
     def __len__(self) -> int:
         return len(self._groups)
 
     def record(self, trial: Trial, x: Array | None) -> None:
         """Takes every finished trial, with its point unless that is outside the ranges."""
-        for corner, result in (trial.results or {}).items():
-            missing = [name for name in self._study.metrics if result.metrics.get(name) is None]
-            if not (result.failure or missing):
+        results = trial.results or {}
+        lacking = {
+            corner: [name for name in self._study.metrics if result.metrics.get(name) is None]
+            for corner, result in results.items()
+        }
+        self.unmeasured += any(lacking.values()) and not any(result.failure for result in results.values())
+        for corner, result in results.items():
+            if not (result.failure or lacking[corner]):
                 continue
-            message = result.failure or f"{', '.join(missing)} could not be measured"
+            message = result.failure or f"{', '.join(lacking[corner])} could not be measured"
             key = bool(result.failure), _INCIDENTAL.sub("#", message) if result.failure else message
             group = self._groups.setdefault(key, _Group(message))
             group.corners[corner] += 1

@@ -20,6 +20,9 @@ _TESTED_EVERY = 4
 _LEAST_FIT = 0.5
 _DRAWS = 400
 _MONOTONE = 0.9  # of an effect must go one way, for it to have a direction
+_FLAT = 0.05  # of the median slope: a smaller one is the model's ripple
+_LEAST_FIT_FOR_A_DIRECTION = 0.8  # a rougher model smooths a valley into a slope
+_SIGNIFICANT = 2.0  # standard errors
 
 _Model = Callable[[Array], Array]
 
@@ -38,7 +41,7 @@ class Sample:
 @dataclass(frozen=True)
 class Effect:
     share: float  # of the sum of all variables' total effects
-    direction: int  # 1 if the metric rises with the variable, -1 if it falls, and 0 if both or unordered
+    direction: int  # 1 if the metric rises with the variable, -1 if it falls, and 0 if both, unordered or unsure
 
 
 @dataclass(frozen=True)
@@ -129,7 +132,11 @@ def _influence(metric: str, space: Space, x: Array, y: Array) -> Influence:
     model, fit = _tested_model(space.features(x), _evened(y / np.abs(y).max()))
     if model is None:
         return Influence(metric, len(y), fit)
-    return Influence(metric, len(y), fit, _effects(space, x, lambda points: model(space.features(points))))
+    effects = _effects(space, x, lambda points: model(space.features(points)))
+    for axis, (name, effect) in enumerate(effects.items()):
+        if effect.direction and (fit < _LEAST_FIT_FOR_A_DIRECTION or effect.direction != _trend(space, x, y, axis)):
+            effects[name] = replace(effect, direction=0)
+    return Influence(metric, len(y), fit, effects)
 
 
 def _evened(y: Array) -> Array:
@@ -167,9 +174,48 @@ def _effects(space: Space, x: Array, model: _Model) -> dict[str, Effect]:
         # Long moves would leap over a peak, so the direction is that of short ones.
         way = moved[:, axis] - base[:, axis]
         slopes = (model(base + (moved - base) / 10) - at_base) * np.sign(way)
-        has_direction = abs(slopes.sum()) >= (2 * _MONOTONE - 1) * np.abs(slopes).sum()
-        directions.append(int(np.sign(slopes.sum())) if has_direction and isinstance(variable, Range) else 0)
+        directions.append(_direction(slopes) if isinstance(variable, Range) else 0)
     return {
         variable.name: Effect(size / (sum(sizes) or 1), direction)
         for variable, size, direction in zip(space.variables, sizes, directions, strict=True)
     }
+
+
+def _direction(slopes: Array) -> int:
+    """By their size and by their number: the gentle side of a lopsided valley has little weight, but counts."""
+    way, sizes = int(np.sign(slopes.sum())), np.abs(slopes)
+    against = way * slopes < -_FLAT * np.median(sizes)
+    return way if against.mean() <= 1 - _MONOTONE and sizes[against].sum() <= (1 - _MONOTONE) * sizes.sum() else 0
+
+
+def _trend(space: Space, x: Array, y: Array, axis: int) -> int:
+    """The direction that the results show without the model, or 0.
+
+    Their ranks must clearly go one way with this variable, the others allowed for, and on neither side of any
+    of its quartiles clearly the other way.
+    """
+    ranks = np.searchsorted(np.sort(y), y).astype(float)
+    held = x.copy()
+    held[:, axis] = x[0, axis]
+    bends = np.abs(np.delete(x - np.median(x, axis=0), axis, axis=1))  # each of the others may bend at its median
+    others = np.column_stack([np.ones(len(y)), space.features(held), bends])
+    whole = _t_value(ranks, x[:, axis], others)
+    way = int(np.sign(whole)) if abs(whole) >= _SIGNIFICANT else 0
+    for knot in np.quantile(x[:, axis], [0.25, 0.5, 0.75]):
+        sides = np.minimum(x[:, axis], knot), np.maximum(x[:, axis], knot)
+        for side, other_side in (sides, sides[::-1]):
+            if way * _t_value(ranks, side, np.column_stack([others, other_side])) <= -_SIGNIFICANT:
+                return 0
+    return way
+
+
+def _t_value(y: Array, x: Array, others: Array) -> float:
+    """The slope of y against x in standard errors, in a regression on x and the other columns."""
+    both = np.column_stack([y, x])
+    weights, _, rank, _ = np.linalg.lstsq(others, both, rcond=1e-9)
+    y, x = (both - others @ weights).T
+    if x @ x < 1e-12:  # the others leave it no freedom
+        return 0.0
+    slope = x @ y / (x @ x)
+    variance = np.sum((y - slope * x) ** 2) / max(len(y) - rank - 1, 1) / (x @ x)
+    return float(slope / max(np.sqrt(variance), 1e-6))

@@ -64,10 +64,7 @@ def tight(run: Run) -> list[Spec]:
     margins = designs.margins[np.isin(designs.trial_ids, [trial.id for trial in run.standing.best])]
     if not len(margins):
         return []
-    # A yield has little room above its bound, so it is measured against that room.
-    room = [1.0] * len(run.study.bounds) + [(1 - (run.study.min_yield or 0)) / 2 / _TIGHT]
-    typical = np.median(margins, axis=0)
-    return [spec for spec, margin, share in zip(run.bounds, typical, room, strict=False) if margin < _TIGHT * share]
+    return [spec for spec, margin in zip(run.bounds, np.median(margins, axis=0), strict=True) if margin < _TIGHT]
 
 
 def prices(run: Run) -> list[Price]:

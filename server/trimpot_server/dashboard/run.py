@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter, defaultdict, deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from trimpot_optimizers.best import best_trials, closest_trial
+from trimpot_optimizers.evaluations import Scaler
 from trimpot_optimizers.history import History
 from trimpot_optimizers.space import Array, Params, Value
 from trimpot_optimizers.study import YIELD, Spec, Study
@@ -26,7 +27,9 @@ class _Row:
     spent: float
     is_complete: bool
     params: Params
+    x: Array
     values: Array
+    excesses: Array
 
 
 @dataclass(frozen=True)
@@ -41,17 +44,7 @@ class Designs:
     params: list[Params]
     objectives: Array  # (n, goals)
     constraints: Array  # (n, bounds)
-
-    @cached_property
-    def margins(self) -> Array:
-        """(n, bounds), met at or above zero: relative to the bound, or to the typical size where that is zero."""
-        margins = np.empty_like(self.constraints)
-        for column, (spec, values) in enumerate(zip(self.bounds, self.constraints.T, strict=True)):
-            sizes = np.abs(values[np.abs(values) > 0])
-            scale = abs(spec.bound) or (float(np.median(sizes)) if len(sizes) else 1.0)
-            with np.errstate(over="ignore"):
-                margins[:, column] = spec.sign * (spec.bound - values) / scale
-        return margins
+    margins: Array  # (n, bounds), met at or above zero; on the scale by which the search ranks designs
 
     @cached_property
     def is_measured(self) -> Mask:
@@ -94,6 +87,7 @@ class Run:
         # By (result group, corner): each design's point in the unit cube, and its result. Only appended to.
         self.samples: dict[tuple[int, str], list[tuple[Array, CornerResult]]] = defaultdict(list)
         self.spent = 0.0
+        self._scaler = Scaler(study)
         self._rows: list[dict[tuple[Value, ...], _Row]] = [{} for _ in study.fidelities]
         self._designs: dict[int, Designs] = {}
         self._standing: Standing | None = None
@@ -116,7 +110,7 @@ class Run:
         for corner, result in (trial.results or {}).items():
             self.samples[group, corner].append((x, result))
         for fidelity in self.sharing_results(trial.fidelity):
-            self._put_row(trial, fidelity)
+            self._put_row(trial, x, fidelity)
 
     def sharing_results(self, fidelity: int) -> list[int]:
         groups = self.study.result_groups
@@ -134,7 +128,9 @@ class Run:
                 np.array([row.spent for row in rows]),
                 np.array([row.is_complete for row in rows], dtype=bool),
                 [row.params for row in rows],
-                *np.hsplit(values, [len(goals)]),
+                values[:, : len(goals)],
+                values[:, len(goals) :],
+                self._margins(rows, fidelity),
             )
         return self._designs[fidelity]
 
@@ -153,17 +149,25 @@ class Run:
         total_of = dict(zip(on_front.trial_ids.tolist(), totals.tolist(), strict=True))
         return min(front, key=lambda trial: total_of.get(trial.id, math.inf))
 
-    def _put_row(self, trial: Trial, fidelity: int) -> None:
+    def _margins(self, rows: list[_Row], fidelity: int) -> Array:
+        ids = [row.trial_id for row in rows]
+        own = self._scaler.evaluations(ids, [row.x for row in rows], [row.excesses for row in rows])
+        # A bound of zero takes its scale from the results, so complete designs get the history's very numbers.
+        margins, ranked = -own.constraints, self.history.evaluations(fidelity)
+        _, here, there = np.intersect1d(own.trial_ids, ranked.trial_ids, return_indices=True)
+        margins[here] = -ranked.constraints[there]
+        return margins
+
+    def _put_row(self, trial: Trial, x: Array, fidelity: int) -> None:
         rows, key = self._rows[fidelity], self.study.space.key(trial.params)
         known = self.history.results(trial.params, fidelity)
         is_complete = len(known) == len(self.study.fidelities[fidelity].corners)
-        earlier = rows.get(key)
-        if not known or (earlier and earlier.is_complete) or not (is_complete or fidelity == trial.fidelity):
+        earlier, is_own = rows.get(key), fidelity == trial.fidelity
+        if not known or (earlier and earlier.is_complete) or not (is_complete or is_own):
             return
-        is_own = fidelity == trial.fidelity
-        assessment = self.history.assessment(trial if is_own else replace(trial, fidelity=fidelity, results={}))
+        assessment = self.history.design_assessment(trial.params, fidelity)
         values = np.array([case.value for case in assessment.goals + assessment.bounds])
         # As in the history: a design stands under a trial of this fidelity, whichever brought its last corner.
         trial_id = earlier.trial_id if earlier and not is_own else trial.id
         rows.pop(key, None)
-        rows[key] = _Row(trial_id, self.spent, is_complete, trial.design, values)
+        rows[key] = _Row(trial_id, self.spent, is_complete, trial.design, x, values, self._scaler.row(assessment))

@@ -44,6 +44,10 @@ class Wording:
     def spec(self, spec: Spec) -> str:
         return f"{spec.metric} {self.wanted(spec)}"
 
+    def span(self, name: str, low: float, high: float) -> str:
+        """One value, where both read alike."""
+        return " to ".join(dict.fromkeys(self.metric(name, value) for value in (low, high)))
+
     def difference(self, name: str, amount: float) -> str:
         """Without its sign. Two levels in dBm differ by dB."""
         if self.is_yield(name):
@@ -59,7 +63,7 @@ class Wording:
         return f"{percent:.2g} %" if 0.01 <= percent < 10 else "< 0.01 %" if percent < 10 else f"{percent:.0f} %"
 
     def gap(self, name: str, value: float, other: float) -> str:
-        share = self.share(name, value - other, other)
+        share = self.share(name, value - other, other).replace(" ", "\N{NO-BREAK SPACE}")
         return self.difference(name, value - other) + (f" ({share})" if share else "")
 
 

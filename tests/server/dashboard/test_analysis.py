@@ -14,7 +14,7 @@ from trimpot_notation.numbers import parse_number
 from trimpot_optimizers.space import Choice, Range
 from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
 from trimpot_optimizers.trial import CornerResult, Trial
-from trimpot_server.dashboard import limits, parts
+from trimpot_server.dashboard import influence, limits, parts
 from trimpot_server.dashboard.charts import charts
 from trimpot_server.dashboard.conflicts import conflicts
 from trimpot_server.dashboard.design import design_of
@@ -86,6 +86,28 @@ def test_shares_of_the_ishigami_function_are_its_total_indices():
     effects, exact = effects_in(sampled(ishigami, 200)), np.array([0.5576, 0.4424, 0.2437, 0])
     assert shares(effects) == pytest.approx(exact / exact.sum(), abs=0.06)
     assert (effects["b"].direction, effects["c"].direction) == (0, 0)  # c acts only through a
+
+
+@pytest.mark.parametrize("count", [24, 60])
+def test_a_valley_has_no_direction_however_gentle_its_far_side(count):
+    def valley(a, b, c, d):
+        return abs(math.tanh(3 * (a - 0.6) - 1.2 * (b - 0.5))) / 9**a
+
+    effect = effects_in(sampled(valley, count))["a"]
+    assert (effect.share > 0.5, effect.direction) == (True, 0)
+
+
+def test_a_rough_model_gives_shares_but_no_direction():
+    rng = np.random.default_rng(0)
+    (found,) = influences(sample_of(sampled(lambda a, b: a + 0.2 * rng.normal(), 120, names="ab")))
+    assert 0.5 < found.fit < 0.8
+    assert (found.effects["a"].share > 0.8, found.effects["a"].direction) == (True, 0)
+
+
+def test_the_results_must_agree_with_the_model(monkeypatch):
+    monkeypatch.setattr(influence, "_tested_model", lambda x, y: (lambda at: at.sum(axis=1), 1.0))
+    effects = effects_in(sampled(lambda a, b, c, d: a - b + 2 * abs(c - 0.3), 60))
+    assert [effect.direction for effect in effects.values()] == [1, 0, 0, 0]
 
 
 def test_a_choice_has_a_share_but_no_direction_and_a_fixed_variable_neither():
@@ -164,7 +186,8 @@ def test_two_specs_that_exclude_each_other_are_named_with_how_near_each_came():
     for way in found.ways_out:
         assert 0.999 * way.value < parse_number(way.bound_met) <= way.value
     assert "No design has met gain ≥ 74 dB and ugbw ≥ 50 MHz together" in said(run, "advice")
-    assert f"misses gain by {74 - found.ways_out[0].value:.3g} dB" in said(run, "summary")
+    assert "With ugbw ≥ 50 MHz met, the nearest to gain ≥ 74 dB was" in said(run, "advice")
+    assert f"misses gain ≥ 74 dB by {74 - found.ways_out[0].value:.3g} dB" in said(run, "summary")
 
 
 def test_three_specs_can_conflict_although_any_two_agree():
@@ -181,6 +204,59 @@ def test_a_spec_out_of_reach_is_blamed_alone():
     run = sampled(lambda a, b: {"y": 1.0, "p": a, "q": b}, 30, names="ab", constraints=at_least(p=2, q=0.5))
     assert list(map(metrics_of, conflicts(run).sets)) == [["p"]]
     assert "No design has met p ≥ 2, even alone" in said(run, "advice")
+
+
+@pytest.mark.parametrize(
+    ("slow", "fast", "nearest"),
+    [
+        (1.14, 1.2, "gave 1.14 V to 1.2 V, and misses v ≥ 1.15 V by 10 mV (0.87 %). From"),
+        (1.14, 1.27, "and v ≤ 1.25 V by 20 mV (1.6 %). Its corners lie further apart"),
+    ],
+)
+def test_a_window_is_one_spec(slow, fast, nearest):
+    window = (Constraint("v", 1.15, 1.25),)
+    run = new_run("a", corners={"slow": {}, "fast": {}}, constraints=window, units={"v": "V"})
+    for a, (low, high) in enumerate([(1.0, 1.1), (slow, fast), (1.2, 1.3)]):
+        tell(run, {"a": a / 2}, slow={"y": 1.0, "v": low}, fast={"y": 1.0, "v": high})
+    advice = said(run, "advice")
+    assert "No design has kept v within 1.15 V to 1.25 V at every corner. The nearest, trial 2," in advice
+    assert nearest in advice
+    assert "together" not in advice
+
+
+@pytest.mark.parametrize("changes", [{}, {"min_yield": 0.9}, {"constraints": at_least(p=0, q=1)}])
+def test_the_closest_design_ends_the_line_of_the_best_so_far(changes):
+    run = new_run("a", **{"corners": {"slow": {}, "fast": {}}, "constraints": at_least(p=1, q=1)} | changes)
+    slopes, least_p = {"p": {"m1": 0.1}, "q": {"m2": 0.1}}, run.bounds[0].bound
+    tell(run, {"a": 1.0}, slow=CornerResult({"y": 1, "p": -100, "q": 1}, slopes))
+    # The first of these has the smaller worst miss, and the second the smaller sum of misses.
+    for a, (p, q) in enumerate([(-0.3, 0.7), (-0.35, 1.1), (-0.9, 0.1)]):
+        result = CornerResult({"y": 1, "p": least_p + p, "q": q}, slopes)
+        tell(run, {"a": a / 4}, slow=result, fast=result)
+    data = charts(run)
+    (steps,) = data["steps"][data["first"]["measure"]]
+    assert data["chosen"] == steps["trial"][-1] == 3
+    assert data["partial"]
+
+
+@pytest.mark.parametrize(
+    ("metrics", "aims"),
+    [
+        ({}, {"y": "--budget 150"}),
+        ({"f": 1.2}, {}),
+        ({"y": 0.5}, {}),
+        (
+            {"y": 6, "gain": 30},
+            {"gain": "--improve gain --hold '' --budget 150", "y": "--improve y --hold '' --budget 150"},
+        ),
+    ],
+)
+def test_a_design_is_refined_for_what_it_misses_before_any_objective(metrics, aims):
+    bounds = Constraint("y", 1, 5), Constraint("f", 2.35, 2.45), Constraint("gain", min=60)
+    run = new_run("a", corners=CORNERS, constraints=bounds)
+    trial = tell(run, {"a": 0.5}, **dict.fromkeys(CORNERS, {"y": 2, "f": 2.4, "gain": 70} | metrics))
+    expected = [(name, f"trimpot refine amp --trial 1 {options}") for name, options in aims.items()]
+    assert list(design_of(run, trial, COMMANDS).refinements.items()) == expected
 
 
 def test_designs_dropped_at_one_corner_are_evidence_but_no_way_out():
@@ -205,7 +281,7 @@ def test_a_variable_on_its_bound_a_tight_spec_and_its_price():
     tell(run, best | {"n": 7}, nominal={"y": 0.1e-3, "gain": 20, "pm": 70})
     assert [(each.variable.name, each.end) for each in limits.pinned(run)] == [("w", "min"), ("n", "max")]
     assert [spec.metric for spec in limits.tight(run)] == ["gain"]
-    assert "Accepting gain of 58 would improve y by 200 uW (20 %): see trial 2" in said(run, "advice")
+    assert "Relaxing gain ≥ 60 to 58 would improve y by 200 uW (20 %): see trial 2" in said(run, "advice")
 
 
 def test_the_table_joins_the_corners_of_several_trials():
@@ -289,7 +365,7 @@ def test_failures_at_random_are_not_placed():
 @pytest.mark.parametrize(
     ("count", "function", "changes", "summary"),
     [
-        (0, None, {}, "No results yet"),
+        (0, None, {}, "No results"),
         (25, lambda **_: "no convergence", {}, "No design has given all its metrics"),
         (25, lambda a: a, {"names": "a"}, "The best design is trial"),
         (1, lambda a: a, {"variables": (Range("a", 1, 1),)}, "The best design is trial 1"),
@@ -300,7 +376,7 @@ def test_failures_at_random_are_not_placed():
             {"constraints": at_least(p=1e-9)},
             "No design meets",
         ),
-        (25, lambda a, **_: a, {"corners": CORNERS}, "No design is complete yet"),
+        (25, lambda a, **_: a, {"corners": CORNERS}, "No design is complete"),
     ],
 )
 @pytest.mark.filterwarnings("error")

@@ -4,6 +4,8 @@ import http.client
 import json
 import logging
 import re
+import shlex
+import subprocess
 import threading
 from html import unescape
 from urllib.parse import urlencode
@@ -12,6 +14,7 @@ import pytest
 
 import trimpot
 from tests.dashboards import FRONT, NASTY, advance, filled, front, nasty_session, text_of
+from tests.servers import TRIMPOT
 from trimpot_server.access import Grant, Role
 from trimpot_server.dashboard import live, parts
 from trimpot_server.server import Server
@@ -135,7 +138,7 @@ def test_users_text_stays_text(guarded):
 def test_a_bad_trial_id_is_refused(unguarded, client):
     filled(client, front, 1)
     assert fetch(unguarded, "/_parts?session=amp&trial=x").status == 400
-    assert "It has no result yet" in fetch(unguarded, "/_parts?session=amp&trial=99").text
+    assert "It has no result" in fetch(unguarded, "/_parts?session=amp&trial=99").text
 
 
 def test_a_refresh_works_and_sends_only_what_has_changed(client, refresh, monkeypatch):
@@ -174,7 +177,36 @@ def test_the_pages_follow_an_update_and_a_new_session_of_the_same_name(client, r
     assert "revision 2" in changed["status"]
     client.delete_session("amp")
     filled(client, front, 0)
-    assert "No results yet" in refresh()["summary"]
+    assert "No results" in refresh()["summary"]
+
+
+def test_the_header_counts_what_the_failures_list(client, refresh):
+    session = filled(client, front, 2)
+    advance(session, lambda params: {"power": None}, 1)
+    advance(session, lambda params: "lost", 2)
+    changed = refresh()
+    assert "3 trials completed (1 with a metric missing), 2 failed" in changed["status"]
+    assert "1 power could not be measured" in changed["failures"]
+
+
+def test_a_finished_session_promises_nothing_more(client, refresh):
+    session = filled(client, front, 3, budget=3)
+    session.update(variables={"a": {"min": 2, "max": 3}})
+    changed = refresh()
+    assert changed["status"].startswith("done")
+    assert "No design is complete" in changed["summary"]
+    assert not re.search(r"\byet\b|appear", " ".join([*changed.values(), *refresh(trial=99).values()]))
+
+
+def test_the_refine_command_works_and_says_that_the_budget_grows(unguarded, client, refresh):
+    session = filled(client, front, 4, budget=4, constraints={"pm": {"min": 80}})
+    shown = refresh(server=f"http://{unguarded.http_address}")["design"]
+    assert "raises its budget of 4" in shown
+    words = shlex.split(re.search("trimpot (refine .*)Copy", shown)[1])
+    assert words[4:10] == ["--improve", "pm", "--hold", "", "--budget", "50"]
+    subprocess.run([*TRIMPOT, *words], check=True)
+    assert session.status().budget == 54
+    assert "raises its budget" not in refresh()["design"]
 
 
 def test_a_tell_does_not_wait_for_a_page(client, refresh, monkeypatch):

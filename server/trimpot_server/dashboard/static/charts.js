@@ -178,8 +178,20 @@ function fillPicker(id, axes) {
   if (select.value !== pickedAxis(id).key) select.value = pickedAxis(id).key;
 }
 
+function chartHelp() {
+  const { points, plottable, partial } = state.data;
+  const isMargin = pickedAxis("measure").kind === "margin";
+  const sentences = [
+    "Click a design to see it below. Drag to zoom, and double-click to see all.",
+    isMargin && "The overall margin adds up a design's misses, each relative to its bound; with none, it is the least margin.",
+    isMargin && partial && "The line counts only designs that have run all their corners.",
+    plottable > points.trial.length && `Of ${plottable.toLocaleString("en")} results, ${points.trial.length.toLocaleString("en")} are drawn.`,
+  ];
+  return sentences.filter(Boolean).join(" ");
+}
+
 function drawCharts() {
-  const { axes, points, plottable, front, leaders } = state.data;
+  const { axes, points, front, leaders } = state.data;
   document.querySelector("[data-needs-points]").hidden = !points.trial.length;
   byId("leaders").hidden = leaders.length < 2;
   if (!points.trial.length) return;
@@ -187,8 +199,7 @@ function drawCharts() {
   fillPicker("x", axes);
   fillPicker("y", axes);
   byId("scatter-title").textContent = front ? "Pareto front" : "Trade-offs";
-  const thinned = plottable > points.trial.length ? ` Of ${plottable.toLocaleString("en")} results, ${points.trial.length.toLocaleString("en")} are drawn.` : "";
-  byId("chart-help").textContent = `Click a design to see it below. Drag to zoom, and double-click to see all.${thinned}`;
+  byId("chart-help").textContent = chartHelp();
   drawProgress();
   drawScatter();
   if (leaders.length > 1) drawParallel();
