@@ -152,7 +152,7 @@ class Session:
                     if not brief:
                         logging.getLogger("trimpot").warning("trimpot: %s; trying again", error)
                 if time.monotonic() >= give_up:
-                    mend = "is this the HTTP port of `trimpot serve`?"
+                    mend = "check the HTTP port and, with TLS, https:// and TRIMPOT_CA"
                     raise Error(f"no service from {self._address} ({error}); {mend}", error.code) from None
             time.sleep(pause * random.SystemRandom().uniform(0.5, 1))  # jitter spreads out a farm's return
             pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)

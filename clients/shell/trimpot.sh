@@ -174,7 +174,7 @@ _trimpot_call() (
         [ -n "$give_up${4-}" ] || _trimpot_error "$why; trying again"
         now=$(date +%s)
         if [ "$now" -ge "${give_up:=$((now + patience))}" ]; then
-            _trimpot_error "no service from $_trimpot_address ($why); is this the HTTP port of \`trimpot serve\`?"
+            _trimpot_error "no service from $_trimpot_address ($why); check the HTTP port and, with TLS, https:// and TRIMPOT_CA"
             exit 1
         fi
         sleep "$pause" # POSIX has no shorter pause than a second

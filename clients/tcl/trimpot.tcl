@@ -171,7 +171,7 @@ proc trimpot::Call {session method fields {wait 0}} {
             if {![dict exists $session quiet]} {catch {puts stderr "trimpot: $why; trying again"}}
         }
         if {[clock seconds] >= $give_up} {
-            Raise unavailable "no service from $address ($why); is this the HTTP port of `trimpot serve`?"
+            Raise unavailable "no service from $address ($why); check the HTTP port and, with TLS, https:// and TRIMPOT_CA"
         }
         # Jitter spreads out a farm's return. It leaves rand() alone, which the script may have seeded.
         after [expr {$pause / 2 + [clock microseconds] % ($pause / 2)}]

@@ -26,7 +26,8 @@ def identify(context: ssl.SSLContext, cert: Path, key: Path) -> None:
     except ssl.SSLError as error:
         if "MISMATCH" in str(error.reason):
             raise ValueError(f"{key} is not the key of {cert}") from None
-        raise ValueError(f"{cert} must hold a certificate, and {key} its key, in PEM form") from None
+        where = "also its key, unless you name a file for that" if key == cert else f"{key} its key"
+        raise ValueError(f"{cert} must hold a certificate in PEM form, and {where}") from None
 
 
 def _check_readable(path: Path) -> None:

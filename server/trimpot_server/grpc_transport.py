@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from typing import Any
+from urllib.parse import unquote
 
 import grpc
 from google.protobuf.message import Message
@@ -40,7 +41,7 @@ class GrpcTransport:
         handlers = {
             f"/{SERVICE_NAME}/{method}": self._handler(partial(self._answer, method)) for method in METHODS
         } | {f"/{health.SERVICE_NAME}/Check": self._handler(self._check_health)}
-        self._server = grpc.server(threads, interceptors=[_Router(guard, handlers)], options=_OPTIONS)
+        self._server = grpc.server(threads, interceptors=[_Router(service, guard, handlers)], options=_OPTIONS)
         self._health.set(SERVICE_NAME, health_pb2.HealthCheckResponse.SERVING)
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
         reflection.enable_server_reflection(
@@ -101,14 +102,18 @@ def _abort(context: Any, refusal: Refusal) -> None:
 class _Router(grpc.ServerInterceptor):  # type: ignore[misc]
     """Checks the token before the request is read. Health stays open, for probes that cannot carry a token."""
 
-    def __init__(self, guard: Guard, handlers: Mapping[str, Any]) -> None:
-        self._guard, self._handlers = guard, handlers
+    def __init__(self, service: Service, guard: Guard, handlers: Mapping[str, Any]) -> None:
+        self._service, self._guard, self._handlers = service, guard, handlers
 
     def intercept_service(self, continuation: Callable[[Any], Any], details: Any) -> Any:
         try:
             if not details.method.startswith(f"/{health.SERVICE_NAME}/"):
                 self._guard.check_token(_authorization(details.invocation_metadata))
-        except Refusal as error:
-            refusal = error
-            return grpc.stream_stream_rpc_method_handler(lambda _, context: _abort(context, refusal))
+        except Refusal as refusal:
+            return grpc.stream_stream_rpc_method_handler(partial(self._turn_away, details.method, refusal))
         return self._handlers.get(details.method) or continuation(details)
+
+    def _turn_away(self, path: str, refusal: Refusal, requests: object, context: Any) -> None:
+        host = unquote(context.peer()).partition(":")[2].rpartition(":")[0].strip("[]")
+        self._service.note_stranger(path.rpartition("/")[2], host, refusal)
+        _abort(context, refusal)

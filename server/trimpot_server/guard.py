@@ -3,7 +3,6 @@
 import hashlib
 import hmac
 import ipaddress
-import logging
 import socket
 from collections.abc import Mapping
 from urllib.parse import urlsplit
@@ -12,8 +11,6 @@ from trimpot_server.access import Grant
 from trimpot_server.errors import Code, Refusal
 
 _ANYONE = Grant()
-
-_log = logging.getLogger(__name__)
 
 
 class Guard:
@@ -39,7 +36,6 @@ class Guard:
         given = _digest(token.strip())
         matches = [grant for digest, grant in self._grants if hmac.compare_digest(given, digest)]
         if not matches:
-            _log.info("wrong token")
             raise Refusal(Code.UNAUTHENTICATED, "the token is wrong; use one that the server was started with")
         return matches[0]
 

@@ -62,9 +62,16 @@ class HttpTransport:
         self._server.should_exit = True
         self._thread.join()
 
+    def _admit(self, request: Request, method: str) -> Grant:
+        try:
+            return self._guard.check_http(request.headers)
+        except Refusal as refusal:
+            self._service.note_stranger(method, request.client.host if request.client else "", refusal)
+            raise
+
     def _metrics(self, request: Request) -> Response:
         try:
-            text = self._service.prometheus_metrics(self._guard.check_http(request.headers))
+            text = self._service.prometheus_metrics(self._admit(request, "metrics"))
         except Refusal as refusal:
             return _error(refusal)
         return Response(text, media_type=CONTENT_TYPE_LATEST)
@@ -73,7 +80,7 @@ class HttpTransport:
         method = request.path_params["method"]
         content_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
         try:
-            grant = self._guard.check_http(request.headers)
+            grant = self._admit(request, method)
             if method not in METHODS:
                 raise Refusal(Code.UNIMPLEMENTED, f"there is no method {method!r:.60}; {suggest(method, METHODS)}")
             # A page can send other types without asking the server first, but not these.

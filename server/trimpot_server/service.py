@@ -4,6 +4,7 @@ import logging
 import re
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,6 +95,11 @@ class Service:
                     Code.INTERNAL, f"the server failed, and its log has the details: {error!r:.300}"
                 ) from error
 
+    def note_stranger(self, method: str, peer: str, refusal: Refusal) -> None:
+        """For a call that the guard has turned away."""
+        with suppress(Refusal), self._monitor.call(method if method in METHODS else "other", {"peer": peer}):
+            raise refusal
+
     def prometheus_metrics(self, grant: Grant) -> bytes:
         return self._monitor.exposition(self._sessions.records(grant.covers))
 
@@ -145,7 +151,7 @@ class Service:
             study = study_from_wire(request.study)
         digest = short_text("setup_digest", request.setup_digest)
         if not self._sessions.exists(study.name):
-            caller.grant.require(Role.ADMIN, f"there is no session {study.name!r:.140}, and creating it")
+            caller.grant.require(Role.ADMIN, f"there is no session {study.name!r:.140}, and `trimpot create`")
         opened = self._sessions.create(study, request.study.HasField("seed"), digest)
         session = opened.session
         if digest not in ("", session.setup_digest):

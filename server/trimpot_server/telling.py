@@ -20,7 +20,8 @@ def tell(mirror: Mirror, trial_id: int, report: Report) -> TrialRecord:
             change.session = replace(change.session, done_reason="")  # the news may lift a stall
         elif not record.trial.is_open:
             if told.trial != record.trial:
-                raise Refusal(Code.ALREADY_EXISTS, f"trial {trial_id} already has a different result, which stays")
+                what = "this result for other params" if results == record.trial.results else "a different result"
+                raise Refusal(Code.ALREADY_EXISTS, f"trial {trial_id} already has {what}, which stays")
             return record
         return change.put(told)
 

@@ -2,14 +2,15 @@
 
 import os
 import signal
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import dask
 import distributed
 import pytest
 
-from tests.servers import wait_until
-from tests.simulators.processes import has_ended
+from tests.servers import TRIMPOT, wait_until
+from tests.simulators.processes import has_ended, wait_for_pid
 from trimpot_cli.working import cluster as cluster_module
 
 
@@ -51,6 +52,17 @@ def test_a_node_that_is_killed_in_mid_run_costs_nothing(served, folder, edit, wr
         assert powers == pytest.approx([1, 4])
     assert (folder / "calls").read_text().count("divider-3-vdd-1") == 2
     assert served("work", "study.toml").code == 0  # the same set-up as on this machine
+
+
+def test_the_simulators_of_a_killed_worker_end(folder, wrap_ngspice, scheduler, grpc_server):
+    wrap_ngspice('case "${PWD##*/}" in divider-1-*) echo $$ > "$here/hung"; exec sleep 200;; esac')
+    command = [*TRIMPOT, "work", "study.toml", "--server", str(grpc_server.grpc_address), "--dask", scheduler]
+    with subprocess.Popen(command) as worker:
+        try:
+            simulator = wait_for_pid(folder / "hung")
+        finally:
+            worker.kill()
+    wait_until(lambda: has_ended(simulator))
 
 
 def test_a_design_that_keeps_killing_nodes_fails(served, edit, wrap_ngspice, scheduler, client):

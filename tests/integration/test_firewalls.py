@@ -111,8 +111,7 @@ def test_a_proxy_that_refuses_is_named_and_can_be_bypassed(
 @pytest.fixture
 def issued(tmp_path):
     """A folder with the certificates that the manual's commands make."""
-    environment = os.environ | {"HOST": "localhost"}
-    subprocess.run(["sh", "-ec", blocks("deployment.md", "sh")[1]], cwd=tmp_path, env=environment, check=True)
+    subprocess.run(["sh", "-ec", blocks("deployment.md", "sh")[1]], cwd=tmp_path, check=True)
     return tmp_path
 
 

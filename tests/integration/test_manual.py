@@ -10,6 +10,7 @@ import pytest
 
 import trimpot
 from tests.test_docs import ROOT, blocks
+from trimpot_notation.numbers import format_number
 
 NETLIST = blocks("tutorial.md", "spice")[0]
 
@@ -41,7 +42,7 @@ def test_the_tutorial(tmp_path, shell):
     assert (first.params, len(first.results)) == (updated.params, 9)
     assert updated.metrics["gain"] >= 23
     assert cornered.metrics["bandwidth"] >= 1.5e6
-    assert f"{cornered.params['rc']!r}"[:6] in (tmp_path / "amp.sized.cir").read_text()
+    assert format_number(cornered.params["rc"], digits=12) in (tmp_path / "amp.sized.cir").read_text()
     assert (tmp_path / "amp.html").exists()
 
 
@@ -55,14 +56,15 @@ def test_the_readme(tmp_path, shell):
 
 def test_the_shell_loop(tmp_path, shell):
     (tmp_path / "study.toml").write_text(
-        "budget = 3\n[variables]\nw1 = { min = 1, max = 9, step = 1, start = 9 }\ncc = { choices = [2, 3] }\n"
-        '[objectives]\narea = "minimize"\n'
+        'algorithm = "random"\nbudget = 4\n[variables]\nw1 = { min = 1, max = 8, step = 1, start = 8 }\n'
+        'cc = { choices = [2] }\n[objectives]\narea = "minimize"\n[corners]\nvdd = [3, 5]\n'
     )
-    (tmp_path / "simulate.sh").write_text('#!/bin/sh\n[ "$1" != 9 ] && echo "area = $(($1 * $2))"\n')
+    script = '[ -e licence ] || exit 75\n[ "$1 $3" != "8 3" ] && echo "area = $(($1 * $2 * $3))"'
+    (tmp_path / "simulate.sh").write_text(f"#!/bin/sh\n{script}\n")
     (tmp_path / "simulate.sh").chmod(0o755)
-    shell(blocks("scripts.md", "sh")[0], "-c")
+    loop = blocks("scripts.md", "sh")[0]
+    shell(f"! ({loop}) && touch licence && ({loop})", "-c")
     with trimpot.embedded(tmp_path / "trimpot.db") as client:
-        first, *others = client.session("study").trials()
-    assert (first.failure, len(others)) == ("simulate.sh failed", 2)
-    assert all(each.failure or each.metrics["area"] == each.params["w1"] * each.params["cc"] for each in others)
-    assert any(each.metrics for each in others)
+        first, second = client.session("study").trials()
+    assert (first.failure, first.results["vdd=5"].metrics) == ("simulate.sh failed", {"area": 80})
+    assert second.metrics["area"] == second.params["w1"] * 10

@@ -83,7 +83,7 @@ def test_each_role_has_its_methods(caller):
 
 def test_a_worker_resumes_but_neither_creates_nor_vouches_for_another_netlist(caller):
     farm = caller("farm")
-    with pytest.raises(Refused, match="permission_denied: there is no session 'new', and creating it needs"):
+    with pytest.raises(Refused, match="permission_denied: there is no session 'new', and `trimpot create` needs"):
         farm.create(name="new")
     study = farm.create()["session"]["study"]
     farm.call("CreateSession", {"study": study, "setupDigest": "one"})
@@ -146,10 +146,13 @@ def test_metrics_count_calls_and_trials(guarded):
     farm.tell(farm.ask(count=3)[0])
     with pytest.raises(Refused):
         farm.Tell(trialId=2)
+    with pytest.raises(Refused):
+        HttpApi(guarded.http_address).call("Anything", {})
     families = text_string_to_metric_families(get(guarded.http_address, "/metrics", "viewer"))
     samples = {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
     assert samples["trimpot_calls_total", "ok", "Tell"] == 1
     assert samples["trimpot_calls_total", "invalid_argument", "Tell"] == 1
+    assert samples["trimpot_calls_total", "unauthenticated", "other"] == 1
     assert samples["trimpot_call_seconds_count", "Tell"] == 2
     assert samples["trimpot_session_trials", "amp", "open"] == 2
     assert samples["trimpot_session_spent", "amp"] == 1
@@ -175,11 +178,12 @@ def test_the_log_is_json_and_names_callers_but_no_token(tmp_path, access, capfd)
         ("CreateSession", "admin", "ok"),
         ("Ask", "farm", "ok"),
         ("Tell", "farm", "ok"),
-        ("wrong token", None, None),
-        ("wrong token", None, None),
+        ("DeleteSession", None, "unauthenticated"),
+        ("DeleteSession", None, "unauthenticated"),
         ("DeleteSession", "farm", "permission_denied"),
     ]
     assert (lines[1]["worker"], lines[2]["session"], lines[2]["trial"]) == ("node 7", "amp", 1)
+    assert lines[3]["peer"] == lines[4]["peer"] == "127.0.0.1"
 
 
 def test_routine_calls_are_logged_only_on_request(guarded, caplog):

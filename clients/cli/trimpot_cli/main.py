@@ -91,6 +91,7 @@ class _Notes(logging.Handler):
 def main() -> None:
     # The command's own numerics are small; a BLAS thread for each core would only slow its start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # our own messages say what it would
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console without Ω still gets its table

@@ -62,13 +62,15 @@ class Project:
             return client.create_session(file)
         except trimpot.Error as error:
             if error.code == "failed_precondition":
-                mend = "give the study a new name, delete the session, or pass --keep-results if they still hold"
+                mend = "give the study a new name, or pass --keep-results (as an admin) if they still hold"
                 raise trimpot.Error(f"{error}; {mend}", error.code) from None
             if error.code != "already_exists":
                 raise
-            if any(changed_frame(self.with_spec_of(client.session(study.name)).study, self.study)):
+            session = client.session(study.name)
+            if any(changed_frame(self.with_spec_of(session).study, self.study)):
                 raise
-            how = f"`trimpot update {shlex.quote(str(self.path))}` applies the edit"
+            undoing = ", which may undo earlier updates" if session.status().revision > 1 else ""
+            how = f"`trimpot update {shlex.quote(str(self.path))}` makes all these changes{undoing}"
             raise trimpot.Error(f"{error} ({how})", error.code) from None
 
     def job(self, label: str, params: Params, corner: str) -> Job:

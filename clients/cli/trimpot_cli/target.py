@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import typer
 
 import trimpot
 from trimpot.study_file import read_study
+from trimpot_cli.terminal import note
 from trimpot_notation.text import read_text
 
 DEFAULT_DB = "trimpot.db"
@@ -22,10 +24,6 @@ SessionArgument = Annotated[str, typer.Argument(metavar="SESSION", help="A sessi
 OptionalSession = Annotated[
     str | None, typer.Argument(metavar="[SESSION]", help="A session's name, or its study file.", show_default=False)
 ]
-ServerOption = Annotated[
-    str | None,
-    typer.Option(metavar="ADDRESS", envvar="TRIMPOT_SERVER", help="HOST:PORT for gRPC, or http(s)://HOST:PORT."),
-]
 DbOption = Annotated[
     str | None, typer.Option(metavar="PATH_OR_URL", envvar="TRIMPOT_DB", help=f"The store. [default: {DEFAULT_DB}]")
 ]
@@ -33,6 +31,9 @@ TokenFileOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Holds the token, in place of $TRIMPOT_TOKEN.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+KeepResultsOption = Annotated[
+    bool, typer.Option("--keep-results", help="Go on although the netlist or [simulator] has changed.")
+]
 JobsOption = Annotated[int, typer.Option("-j", "--jobs", min=1, max=1024, help="Simulations at a time.")]
 
 
@@ -60,12 +61,17 @@ def check_netlist_path(output: Path | None) -> None:
 def read_token(token_file: Path | None) -> str | None:
     if token_file is None:
         return None
+    if not os.path.exists(token_file):  # noqa: PTH110 - Path's would raise for a long name
+        raise trimpot.Error("--token-file: there is no such file; give a path, and not the token itself")
     try:
         token = read_text(token_file, max_bytes=4096).strip()
     except ValueError as error:
         raise trimpot.Error(f"--token-file: {error}") from None
     if not token:
         raise trimpot.Error(f"--token-file: {token_file} is empty; put a secret in it")
+    if not (token.isascii() and token.isprintable()):
+        mend = "a file of roles goes to `serve --access`"
+        raise trimpot.Error(f"--token-file: {token_file} must hold one line of ASCII, the token; {mend}")
     return token
 
 
@@ -80,11 +86,14 @@ def store_for(db: str | None, study: str | Path | None) -> str:
     return DEFAULT_DB
 
 
-@dataclass(frozen=True)
+@dataclass
 class Remote:
     """A command that takes one of these, or a `Target`, gets an option for each field."""
 
-    server: ServerOption = None
+    server: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="HOST:PORT for gRPC, or http(s)://HOST:PORT; or $TRIMPOT_SERVER."),
+    ] = None
     token_file: TokenFileOption = None
     ca: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The authority to trust for TLS, or $TRIMPOT_CA.")
@@ -96,7 +105,7 @@ class Remote:
 
     @property
     def address(self) -> str:
-        return self.server or DEFAULT_SERVER
+        return self.server or os.environ.get("TRIMPOT_SERVER") or DEFAULT_SERVER
 
     def connect(self, patience: float | None = None) -> trimpot.Client:
         token = read_token(self.token_file)
@@ -105,18 +114,31 @@ class Remote:
         )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Target(Remote):
     """A server, or else a store."""
 
-    db: DbOption = None
+    db: Annotated[
+        str | None, typer.Option(metavar="PATH_OR_URL", help=f"The store; or $TRIMPOT_DB. [default: {DEFAULT_DB}]")
+    ] = None
+
+    def __post_init__(self) -> None:
+        """An option beats the environment."""
+        if self.server and self.db:
+            raise trimpot.Error("give --server or --db, not both")
+        if not (self.server or self.db):
+            self.server, self.db = os.environ.get("TRIMPOT_SERVER"), os.environ.get("TRIMPOT_DB")
+        if not self.server and (self.token_file or self.ca or self.cert):
+            raise trimpot.Error("--server: is missing; a token or a certificate is for a server")
 
     def client(self, session: str | None = None, may_create: bool = False) -> trimpot.Client:
         if self.server:
             return self.connect()
         store = store_for(self.db, session)
-        if not (may_create or "://" in store or Path(store).expanduser().exists()):
-            raise trimpot.Error(f"there is no store {store}; go to the folder of the run, or give --db or --server")
+        if not ("://" in store or Path(store).expanduser().exists()):
+            if not may_create:
+                raise trimpot.Error(f"there is no store {store}; go to the run's folder, or give --db or --server")
+            note(f"Starting a new store, {store}")
         return trimpot.embedded(store)
 
     @contextmanager

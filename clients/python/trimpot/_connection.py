@@ -25,13 +25,14 @@ _PASSING = {"unavailable", "deadline_exceeded", "unknown", "canceled"}
 # By what the last error says; the first that fits is given.
 _MENDS = {
     "store": "see the server's log",
+    r"(?i)(tunnel|proxy).*\b40[17]\b": "check HTTPS_PROXY for the proxy's user and password",
     "(?i)tunnel|proxy": "check HTTPS_PROXY and NO_PROXY, and that the proxy allows this port",
     "(?i)mismatch|hostname|not in peer certificate": "use a name that is in the server's certificate",
     "(?i)certificate.verify": "name the authority that signed the server's certificate, in TRIMPOT_CA",
     "(?i)certificate.required|unknown.ca": "the server wants a certificate that it trusts, in TRIMPOT_CERT",
     "WRONG_VERSION_NUMBER|record layer failure": "the server does not use TLS there",
-    "parsing HTTP/2|BadStatusLine": "write the HTTP port as http://HOST:PORT, and the gRPC port as HOST:PORT",
-    "(?i)closed|reset|EOF|end of tcp": "if the server uses TLS, check https:// or TRIMPOT_CA, and TRIMPOT_CERT",
+    "parsing HTTP/2|BadStatusLine|ALPN": "write the HTTP port as http(s)://HOST:PORT, and gRPC's as HOST:PORT",
+    "(?i)closed|reset|EOF|end of tcp": "check the port and, if the server uses TLS, TRIMPOT_CA and TRIMPOT_CERT",
     "": "is `trimpot serve` running there?",
 }
 
@@ -63,7 +64,8 @@ class Connection:
                     seconds *= 2
                     if self._has_answered:  # it may only be thinking
                         continue
-                if failing_since is None and self._has_answered and not (brief or self.closed.is_set()):
+                is_worth_a_word = self._patience_now() > _FIRST_CONTACT_SECONDS and not self.closed.is_set()
+                if failing_since is None and is_worth_a_word and not brief:
                     _log.warning("trimpot: %s: %s; trying again", self.address, error)
                 failing_since = failing_since or time.monotonic()
                 if time.monotonic() - failing_since >= (brief or self._patience_now()):

@@ -3,6 +3,8 @@
 import http.client
 import json
 import re
+import socket
+import ssl
 import threading
 import urllib.error
 import urllib.request
@@ -18,6 +20,7 @@ from trimpot._errors import Error
 from trimpot_proto.wire import METHODS, SERVICE_NAME
 
 _GRPC_PREAMBLE = re.compile(r"^failed to connect to all addresses; last error: \w+: \S+: ")
+_LOOK_SECONDS = 2.0
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 # For answers that come from a proxy. Any other is "internal", or "unavailable" from 500 on.
 _CODES_BY_STATUS = {
@@ -42,7 +45,8 @@ def open_transport(address: str, credentials: Credentials) -> Transport:
             return _Grpc(parts, credentials)
     except ValueError:
         pass
-    raise Error(f"{address!r} is not an address; write HOST:PORT, grpcs://HOST:PORT or http(s)://HOST:PORT")
+    shown = re.sub("[^/]*@", "…@", address)  # what stands there may be a token
+    raise Error(f"{shown!r} is not an address; write HOST:PORT, grpcs://HOST:PORT or http(s)://HOST:PORT")
 
 
 def _proxy(parts: SplitResult, is_encrypted: bool, *schemes: str) -> str | None:
@@ -53,15 +57,19 @@ def _proxy(parts: SplitResult, is_encrypted: bool, *schemes: str) -> str | None:
     return proxy and (proxy if "://" in proxy else f"http://{proxy}")
 
 
+def _through(proxy: str, cause: str) -> str:
+    return f"through the proxy {re.sub('.*(@|//)', '', proxy)}: {cause.splitlines()[0]}"
+
+
 class _Grpc:
     def __init__(self, parts: SplitResult, credentials: Credentials) -> None:
-        self._target = parts.netloc
-        self._tls = None
+        self._parts = parts
+        self._tls = self._context = None
         if parts.scheme or credentials.ca or credentials.cert:
-            credentials.tls_context()
+            self._context = credentials.tls_context()
             files = credentials.ca, credentials.key, credentials.cert
             self._tls = grpc.ssl_channel_credentials(*(path and path.read_bytes() for path in files))
-        proxy = _proxy(parts, self._tls is not None, "https", "http")
+        self._proxy = proxy = _proxy(parts, self._tls is not None, "https", "http")
         self._options = [
             ("grpc.max_receive_message_length", -1),
             ("grpc.initial_reconnect_backoff_ms", 100),
@@ -85,7 +93,11 @@ class _Grpc:
         except grpc.RpcError as error:
             if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
                 self._dial_again(methods)
-            details = _GRPC_PREAMBLE.sub("", error.details() or "")
+            details, is_unreachable = _GRPC_PREAMBLE.subn("", error.details() or "")
+            if is_unreachable and self._proxy:
+                details = _through(self._proxy, details)
+            elif is_unreachable and re.search("(?i)refused|unreachable|assign requested", details):
+                details = self._second_look()
             raise Error(details, error.code().name.lower().replace("cancelled", "canceled")) from None
         except ValueError:  # another thread closed the channel
             raise Error("the client is closed", "canceled") from None
@@ -96,11 +108,22 @@ class _Grpc:
             self._is_closed = True
             self._channel.close()
 
+    def _second_look(self) -> str:
+        """Of a name's addresses, gRPC reports on the last, which may not be the one where the server listens."""
+        host = self._parts.hostname
+        try:
+            with socket.create_connection((host, self._parts.port or 0), _LOOK_SECONDS) as line:
+                if self._context:
+                    self._context.wrap_socket(line, server_hostname=host).close()
+        except OSError as error:
+            return error.strerror or str(error)
+        return "the connection was closed"
+
     def _dial(self) -> None:
         if self._tls:
-            self._channel = grpc.secure_channel(self._target, self._tls, self._options)
+            self._channel = grpc.secure_channel(self._parts.netloc, self._tls, self._options)
         else:
-            self._channel = grpc.insecure_channel(self._target, self._options)
+            self._channel = grpc.insecure_channel(self._parts.netloc, self._options)
         self._methods = {
             method: self._channel.unary_unary(
                 f"/{SERVICE_NAME}/{method}", request.SerializeToString, response.FromString
@@ -124,7 +147,7 @@ class _Http:
         self._url = f"{parts.geturl().rstrip('/')}/{SERVICE_NAME}"
         self._headers = {**credentials.headers, "content-type": "application/json"}
         is_encrypted = parts.scheme == "https"
-        proxy = _proxy(parts, is_encrypted, parts.scheme)
+        self._proxy = proxy = _proxy(parts, is_encrypted, parts.scheme)
         self._opener = urllib.request.build_opener(
             urllib.request.ProxyHandler({parts.scheme: proxy} if proxy else {}),
             urllib.request.HTTPSHandler(context=credentials.tls_context() if is_encrypted else None),
@@ -143,7 +166,9 @@ class _Http:
         except (OSError, http.client.HTTPException) as error:
             cause = error.reason if isinstance(error, urllib.error.URLError) else error
             code = "deadline_exceeded" if isinstance(cause, TimeoutError) else "unavailable"
-            raise Error(getattr(cause, "strerror", None) or f"{cause!r:.80}", code) from None
+            text = getattr(cause, "strerror", None) or f"{cause!r:.80}"
+            is_the_proxys = not isinstance(cause, ssl.SSLError)
+            raise Error(_through(self._proxy, text) if self._proxy and is_the_proxys else text, code) from None
         except (json_format.Error, ValueError):
             raise Error(f"{self._url} did not answer as Trimpot does; check the address", "internal") from None
 
@@ -165,4 +190,5 @@ def _refusal(reply: urllib.error.HTTPError) -> Error:
     except (OSError, ValueError, KeyError, TypeError, http.client.HTTPException):
         code = _CODES_BY_STATUS.get(reply.code, "unavailable" if reply.code >= 500 else "internal")
         moved = f" to {reply.headers['location']:.200}" if "location" in reply.headers else ""
-        return Error(f"HTTP {reply.code} {reply.reason}{moved}, from something other than Trimpot", code)
+        mend = "; check the address, and its path" if reply.code in (404, 405) else ""
+        return Error(f"HTTP {reply.code} {reply.reason}{moved}, from something other than Trimpot{mend}", code)

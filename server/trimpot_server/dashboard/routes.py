@@ -3,6 +3,7 @@
 All links are relative and of one depth, so the pages work under any prefix that a proxy gives them.
 """
 
+import logging
 import re
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -33,6 +34,8 @@ _HEADERS = {
 }
 
 _Handler = Callable[[Request], Response]
+
+_log = logging.getLogger(__name__)
 
 
 class Dashboard:
@@ -107,6 +110,8 @@ def _answering(handler: _Handler, refuse: Callable[[Refusal], Response]) -> _Han
             response.status_code = refusal.code.value[0]
             if refusal.code is Code.UNAUTHENTICATED:
                 response.headers["WWW-Authenticate"] = "Bearer"
+                if "authorization" in request.headers and request.client:
+                    _log.info("page", extra={"fields": {"peer": request.client.host, "code": "unauthenticated"}})
         for name, value in _HEADERS.items():
             response.headers.setdefault(name, value)
         return response

@@ -138,8 +138,8 @@ def test_rounded_values_are_recorded_and_another_sessions_refused(served, sessio
         folder / "batch.csv",
         [first | {"a": f"{float(first['a']):.6g}"}, second | {"a": f"{float(second['a']):.2g}"}],
     )
-    for _ in range(2):
-        assert served("tell", "amp", "-f", "batch.csv").code == 0
+    assert "rounds the values of trial 2;" in served("tell", "amp", "-f", "batch.csv").err
+    assert served("tell", "amp", "-f", "batch.csv").code == 0
     assert [each.params["a"] for each in session.trials()] == [
         float(first["a"]),
         float(f"{float(second['a']):.2g}"),
@@ -190,9 +190,12 @@ def test_a_batch_is_simulated_without_a_server_and_resumes(served, folder, edit,
     served("ask", "study.toml", "-n", 6, "-o", "batch.json")
     assert "keeps failing" in served("simulate", "study.toml", "batch.json", "--patience", 0).err
     assert served("tell", "divider", "-f", "batch.json").err.startswith("Told 1 trial. Still open")
-    assert served("simulate", "study.toml", "batch.json", "-j", 2).code == 0
+    edit("vdd=2", "vdd=3", "my divider.cir")
+    assert "from another netlist" in served("simulate", "study.toml", "batch.json").err
+    assert served("simulate", "study.toml", "batch.json", "-j", 2, "--keep-results").code == 0
+    assert "from another netlist" in served("tell", "divider", "-f", "batch.json").err
     assert (folder / "calls").read_text().count("divider") == 12 + 1
-    assert served("tell", "divider", "-f", "batch.json").code == 0
+    assert served("tell", "divider", "-f", "batch.json", "--keep-results").code == 0
     for trial in client.session("divider").trials():
         assert trial.results["vdd=2"].metrics["power"] == pytest.approx(4 / sum(trial.params.values()))
     assert served("ask", "divider").code == 4

@@ -99,3 +99,18 @@ def test_a_spec_that_nothing_meets_says_what_to_do_next(cli, folder, edit):
     assert re.search("≥ 3 +found; outside the spec", cli("check", "study.toml").out)
     assert "No netlist was written. `trimpot report study.toml`" in cli("run", "study.toml").out
     assert not list(folder.glob("*.sized.*"))
+
+
+def test_an_option_beats_the_environment(served, client):
+    served("create", "study.toml")
+    assert "Starting a new store" in served("create", "study.toml", "--db", "copy.db").err
+    assert "Deleted divider from copy.db" in served("delete", "divider", "--db", "copy.db", "--yes").err
+    assert [each.name for each in client.sessions()] == ["divider"]
+    assert "not both" in served("status", "--db", "copy.db", "--server", "127.0.0.1:1").err
+
+
+def test_slips_with_tokens_are_caught_and_not_echoed(cli, grpc_server):
+    assert "--server: is missing" in cli("ask", "study.toml", "--token-file", "study.toml").err
+    assert "--access" in cli("serve", "--token-file", "study.toml", "--grpc", "0", "--http", "off").err
+    refused = cli("status", "--server", grpc_server.grpc_address, "--token-file", "s3cret")
+    assert ("not the token itself" in refused.err, "s3cret" in refused.err) == (True, False)

@@ -54,5 +54,6 @@ def test_an_idle_connection_that_was_dropped_comes_back(grpc_server, monkeypatch
 
 @pytest.mark.parametrize("address", ["ftp://host:1", "host", "http://", "grpcs://host", "http://me:pw@host"])
 def test_what_is_no_address(address):
-    with pytest.raises(trimpot.Error, match="is not an address"):
+    with pytest.raises(trimpot.Error, match="is not an address") as refused:
         trimpot.connect(address)
+    assert "pw" not in str(refused.value)

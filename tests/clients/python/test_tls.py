@@ -1,3 +1,5 @@
+import socket
+
 import pytest
 
 import trimpot
@@ -67,7 +69,7 @@ def test_client_certificates(serve, certificates, monkeypatch):
     ("cert", "key", "message"),
     [
         ("server_cert", "client_key", "client_key.pem is not the key of"),
-        ("server_cert", "server_cert", "its key, in PEM form"),
+        ("server_cert", "server_cert", "also its key, unless"),
         ("server_cert", "absent", "cannot read .*absent.pem"),
     ],
 )
@@ -80,3 +82,18 @@ def test_unusable_files_are_named_on_both_sides(tmp_path, certificates, cert, ke
             trimpot.connect(address, cert=cert, key=key)
         with pytest.raises(trimpot.Error, match=r"ca: .*holds no certificate"):
             trimpot.connect(address, ca=certificates.server_key)
+
+
+def test_a_name_with_several_addresses_still_gets_the_true_cause(serve, certificates):
+    address = serve().replace("127.0.0.1", "localhost")
+    assert "name the authority" in refusal(address, ca=certificates.other_ca)
+    assert "if the server uses TLS" in refusal(address.replace("grpcs://", "").replace("https", "http"))
+
+
+def test_a_proxy_that_is_down_is_named_without_its_password(serve, certificates, monkeypatch):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        proxy = f"127.0.0.1:{unused.getsockname()[1]}"
+        monkeypatch.setenv("HTTPS_PROXY", f"http://me:secret@{proxy}")
+        message = refusal(serve(), ca=certificates.ca)
+    assert (f"through the proxy {proxy}" in message, "secret" in message) == (True, False)

@@ -17,6 +17,7 @@ from trimpot_cli.target import (
     DbOption,
     JobsOption,
     JsonOption,
+    KeepResultsOption,
     Remote,
     StudyArgument,
     check_netlist_path,
@@ -33,13 +34,12 @@ OutputOption = Annotated[
     Path | None,
     typer.Option("-o", "--output", metavar="FILE", help="The sized netlist. [default: beside the netlist]"),
 ]
-KeepResultsOption = Annotated[
-    bool, typer.Option("--keep-results", help="Resume although the netlist or [simulator] has changed.")
-]
 PatienceOption = Annotated[
     float | None,
     typer.Option(
-        metavar="SECONDS", min=0, help="How long to bear with a broken tool or server. [default: up to 3600]"
+        metavar="SECONDS",
+        min=0,
+        help="How long to bear with a broken tool or server. [default: seconds at the start, later an hour]",
     ),
 ]
 
@@ -106,8 +106,6 @@ def work(
         closing(project.open_simulator()) as simulator,
         target.connect(OUTAGE_SECONDS if is_expected else patience) as client,
     ):
-        if is_expected:
-            note(f"Results are waiting in {RUNS_FOLDER}; calling {target.address} for up to an hour.")
         session = project.start_session(client, simulator, keep_results)
         _work(session, project, simulator, jobs or getattr(simulator, "threads", 0) or 1, target.address, patience)
 
@@ -116,6 +114,7 @@ def simulate(
     study: StudyArgument,
     file: Annotated[Path, typer.Argument(metavar="BATCH", help="A JSON file from `ask`.", show_default=False)],
     jobs: JobsOption = 1,
+    keep_results: KeepResultsOption = False,
     patience: PatienceOption = None,
 ) -> None:
     """Simulate a batch without a server, and write the results into its file. Run it again, and it resumes."""
@@ -134,7 +133,10 @@ def simulate(
             f"{file}: each trial needs its corners and the variables of {study}, as `ask` writes them"
         )
     with closing(project.open_simulator()) as simulator:
-        source, total = FileSource(batch, file), len(batch.trials)
+        if batch.setup_digest not in ("", simulator.fingerprint) and not keep_results:
+            mend = "put it back, or pass --keep-results if they still hold"
+            raise trimpot.Error(f"{file}: the results so far are from another netlist or [simulator]; {mend}")
+        source, total = FileSource(batch, file, simulator.fingerprint), len(batch.trials)
         gauge = Gauge(lambda: (total - source.unfinished, total, f"{total - source.unfinished}/{total}"))
         supervise(source, simulator, jobs, gauge, source.unfinished == total, patience)
     note(f"Every trial in {file} has its result. Hand it in with `trimpot tell SESSION --file`.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import trimpot
-from trimpot_cli.target import JsonOption, SessionArgument, Target, name_value_pairs
+from trimpot_cli.target import JsonOption, KeepResultsOption, SessionArgument, Target, name_value_pairs
 from trimpot_cli.terminal import note
 
 if TYPE_CHECKING:
@@ -101,6 +101,7 @@ def tell(
     release: Annotated[
         bool, typer.Option("--release", help="The tool is broken: give it back at no cost.")
     ] = False,
+    keep_results: KeepResultsOption = False,
 ) -> None:
     """Hand in one trial's result, or a file of them. Telling the same again is harmless."""
     from trimpot_cli.exchange.reading import read_batch
@@ -113,7 +114,7 @@ def tell(
     with target.session(session) as opened:
         if trial is None:
             for name in file or ():
-                _tell_batch(opened, name, read_batch(Path(name), opened))
+                _tell_batch(opened, name, read_batch(Path(name), opened), keep_results)
         elif release:
             opened.release(trial)
         else:
@@ -128,7 +129,9 @@ def _written(chosen: Format, trials: list[trimpot.Trial], session: trimpot.Sessi
         return csv_writing.write_asked(trials, session.study())
     if chosen is Format.SHELL:
         return "".join(map(shell_variables.write, trials))
-    return Batch(session=session.name, trials=list(map(BatchTrial.of, trials)), done=is_done).as_text()
+    status = session.status()
+    setup = {"setup_digest": status.setup_digest} if status.spent and status.setup_digest else {}
+    return Batch(session=session.name, trials=list(map(BatchTrial.of, trials)), done=is_done, **setup).as_text()
 
 
 def _check_replaceable(output: Path, session: trimpot.Session) -> None:
@@ -154,11 +157,11 @@ def _check_replaceable(output: Path, session: trimpot.Session) -> None:
             raise trimpot.Error(f"--output: {output} holds trial {trial.id}, which is still open; {mend}")
 
 
-def _tell_batch(session: trimpot.Session, name: str, batch: "Batch") -> None:
+def _tell_batch(session: trimpot.Session, name: str, batch: "Batch", keep_results: bool) -> None:
     from trimpot_cli.exchange.telling import tell_batch
 
     try:
-        tally = tell_batch(session, batch)
+        tally = tell_batch(session, batch, keep_results)
     except trimpot.Error as error:
         raise trimpot.Error(f"{name}: {error}", error.code) from None
     known = f"; {tally.known} had been told before" if tally.known else ""
@@ -166,9 +169,13 @@ def _tell_batch(session: trimpot.Session, name: str, batch: "Batch") -> None:
         f" Still open, for want of results: {', '.join(map(str, tally.unfinished))}." if tally.unfinished else ""
     )
     note(f"Told {_counted(tally.told)}{known}.{lacking}")
+    if tally.rounded:
+        ids = ", ".join(map(str, tally.rounded))
+        note(f"The file rounds the values of trial {ids}; they are recorded as the ones simulated.", "yellow")
+    for refusal in tally.refused:
+        note(f"{name}: {refusal}", "red")
     if tally.refused:
-        more = f" (and {len(tally.refused) - 1} more were refused)" if tally.refused[1:] else ""
-        raise trimpot.Error(f"{name}: {tally.refused[0]}{more}")
+        raise trimpot.Error(f"{name}: {_counted(len(tally.refused))} could not be told")
     if not (tally.told or tally.known):
         raise trimpot.Error(f"{name} holds no finished trial; fill in the metrics")
 

@@ -20,8 +20,9 @@ from trimpot_cli.target import (
     TokenFileOption,
     is_study_file,
     read_token,
+    store_for,
 )
-from trimpot_cli.terminal import say
+from trimpot_cli.terminal import note, say
 
 
 class LogLevel(StrEnum):
@@ -100,6 +101,8 @@ def delete(
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
 ) -> None:
     """Remove a session and all its results, for good."""
+    from trimpot_server.store.location import shown
+
     name = read_study(Path(session)).study.name if is_study_file(session) else session
     with target.client(session) as client:
         status = client.session(name).status()
@@ -108,3 +111,4 @@ def delete(
                 f"Delete {name} and its {status.completed_trials + status.failed_trials} results?", abort=True
             )
         client.delete_session(name)
+    note(f"Deleted {name} from {target.server or shown(store_for(target.db, session))}")

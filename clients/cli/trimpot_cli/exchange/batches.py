@@ -96,6 +96,7 @@ class Batch(Table):
     session: str = ""
     trials: list[BatchTrial]
     done: bool = False
+    setup_digest: str = ""  # of the netlist and tool behind its results, and the session's
 
     @classmethod
     def parse(cls, text: str) -> Self:

@@ -9,6 +9,7 @@ import trimpot
 from trimpot_cli.exchange.batches import Batch, BatchTrial, Value
 from trimpot_cli.exchange.columns import folded
 from trimpot_notation.tables import to_number
+from trimpot_proto import optimizer_pb2 as pb
 
 _SAME = 1e-4  # a spreadsheet keeps only so many digits
 _ROUNDED = 0.05
@@ -19,16 +20,19 @@ class Tally:
     told: int = 0
     known: int = 0  # had this result already
     unfinished: list[int] = field(default_factory=list)
+    rounded: list[int] = field(default_factory=list)
     refused: list[str] = field(default_factory=list)
 
 
-def tell_batch(session: trimpot.Session, batch: Batch) -> Tally:
+def tell_batch(session: trimpot.Session, batch: Batch, keep_results: bool) -> Tally:
     """A batch that is another session's is refused whole. Otherwise one refused trial holds up no other."""
     if batch.session not in ("", session.name):
         raise trimpot.Error(f"these trials are of session {batch.session!r:.140}, not {session.name!r}")
     variables = session.study()["variables"]
     trials = [session.trial(entry.id) for entry in batch.trials]
     designs = [_simulated(entry, trial, variables) for entry, trial in zip(batch.trials, trials, strict=True)]
+    if batch.setup_digest:
+        _adopt_setup(session, batch.setup_digest, keep_results)
     tally = Tally()
     for entry, trial, design in zip(batch.trials, trials, designs, strict=True):
         try:
@@ -44,11 +48,24 @@ def tell_batch(session: trimpot.Session, batch: Batch) -> Tally:
         else:
             tally.told += is_open(trial)
             tally.known += not is_open(trial)
+            tally.rounded += [trial.id] if design != trial.params else []
     return tally
 
 
 def is_open(trial: trimpot.Trial) -> bool:
     return trial.state in ("waiting", "running")
+
+
+def _adopt_setup(session: trimpot.Session, digest: str, keep_results: bool) -> None:
+    """As a worker does when it starts, so that the results of two circuits do not mix."""
+    study = session._fetch().study
+    request = pb.CreateSessionRequest(study=study, setup_digest=digest, replace_setup_digest=keep_results)
+    try:
+        session._connection.call("CreateSession", request)
+    except trimpot.Error as error:
+        if error.code != "failed_precondition":
+            raise
+        raise trimpot.Error(f"{error}; pass --keep-results (as an admin) if they still hold", error.code) from None
 
 
 def _simulated(entry: BatchTrial, trial: trimpot.Trial, variables: Mapping[str, Any]) -> dict[str, Value]:

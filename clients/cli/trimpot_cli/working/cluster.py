@@ -3,7 +3,7 @@
 import contextlib
 import threading
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +15,7 @@ from trimpot_simulators.adapter import Job, Outcome, Setup, SetupError, Simulato
 from trimpot_simulators.registry import open_simulator
 
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,26 @@ def _call(recipe: _Recipe, fingerprint: str, method: str, *arguments: object) ->
         raise ToolFaultError(f"on {distributed.get_worker().address}: {error}") from None
     if simulator.fingerprint != fingerprint:
         raise ToolFaultError(f"{distributed.get_worker().address} sees another netlist than the run began with")
-    return getattr(simulator, method)(*arguments)
+    with _ended_if_abandoned(recipe.key):
+        return getattr(simulator, method)(*arguments)
+
+
+@contextlib.contextmanager
+def _ended_if_abandoned(key: str) -> Iterator[None]:
+    """Dask cancels the tasks of a client that died, but cannot stop their threads, which hold licences."""
+    node, has_ended = distributed.get_worker(), threading.Event()
+    task = node.state.tasks[node.get_current_task()]
+
+    def watch() -> None:
+        while not has_ended.wait(_WATCH_SECONDS):
+            if task.state == "cancelled" and (simulator := _opened.pop(key, None)):
+                simulator.close()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        has_ended.set()
 
 
 def _close(key: str) -> None:

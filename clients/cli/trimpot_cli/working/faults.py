@@ -51,7 +51,10 @@ class Faults:
     def give_up_if_lasting(self) -> None:
         with self._lock:
             if self._is_lasting():
-                raise trimpot.Error(f"the simulator keeps failing, at no cost to the budget: {self._last}")
+                lasted = f"{self._last_at - self._first_at:.0f} s; --patience waits longer"
+                raise trimpot.Error(
+                    f"the simulator keeps failing ({lasted}), at no cost to the budget: {self._last}"
+                )
 
     def _is_lasting(self) -> bool:
         earned = min(max(self._worked_at - self._started, _LEAST_PATIENCE), _MOST_PATIENCE)

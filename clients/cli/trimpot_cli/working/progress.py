@@ -48,10 +48,14 @@ class Gauge:
 
 
 def session_gauge(session: trimpot.Session) -> Gauge:
-    spec = Spec(session.study())
+    spec, revision = Spec(session.study()), session.status().revision
 
     def read() -> Reading:
+        nonlocal spec, revision
         status = session.status()
+        if status.revision != revision:
+            spec, revision = Spec(session.study()), status.revision
+            note(f"The session has been updated, to revision {revision}.")
         failed = f", {status.failed_trials} failed" if status.failed_trials else ""
         line = f"{status.spent:g}/{status.budget:g}{failed}  {spec.headline(session.closest())}"
         return status.spent, status.budget, line

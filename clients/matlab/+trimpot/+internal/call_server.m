@@ -19,7 +19,7 @@ function reply = call_server(address, method, request, patience, warns)
             if warns, fprintf(2, 'trimpot: %s; trying again\n', why); end
         end
         if toc(failing_since) >= patience
-            error('trimpot:unavailable', 'no service from %s (%s); is this the HTTP port of `trimpot serve`?', ...
+            error('trimpot:unavailable', 'no service from %s (%s); check the HTTP port and, with TLS, https:// and TRIMPOT_CA', ...
                 address, why);
         end
         % Jitter spreads out a farm's return. It leaves rand alone, which the script may have seeded.
