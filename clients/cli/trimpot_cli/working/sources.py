@@ -96,7 +96,7 @@ def _is_same_task(spooled: BatchTrial, trial: trimpot.Trial) -> bool:
 class FileSource:
     """Each result is written into the batch's own file as it comes."""
 
-    def __init__(self, batch: Batch, path: Path) -> None:
+    def __init__(self, batch: Batch, path: Path, fingerprint: str) -> None:
         self.name = batch.session
         self._batch, self._path = batch, path
         self._trials = {trial.id: trial for trial in batch.trials}
@@ -104,6 +104,7 @@ class FileSource:
         self._changed = threading.Condition()
         self.unfinished = len(self._waiting)
         self._write()  # a read-only stick must show before a simulation, not after it
+        self._batch = batch.model_copy(update={"setup_digest": fingerprint})
 
     def take(self) -> BatchTrial | None:
         with self._changed:
