@@ -8,6 +8,8 @@ from typing import Protocol
 
 Value = float | int | str
 
+TEMP = "temp"  # the key of a corner that a netlist takes as its temperature
+
 
 class SetupError(Exception):
     """The study and the user's files do not fit. One line that names the field and the mend."""
@@ -24,6 +26,11 @@ def blame(field: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise SetupError(f"{field}: {error}" if field else str(error)) from None
+
+
+def check_temperature(value: Value) -> None:
+    if isinstance(value, str) or value <= -273.15:
+        raise ValueError("must be a number of degrees Celsius above -273.15")
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,12 @@ class Setup:
             for group, values in groups.items():
                 yield from ((name, pattern.format(group, name), value) for name, value in values.items())
 
+    def refuse_shared_names(self) -> None:
+        """For a tool that gets variables, corners and settings as one set of names."""
+        for name, where, _ in self.listed_values():
+            if name in self.variables and where != f"variables.{name}":
+                raise SetupError(f"{where}: is also a variable; keep one of the two")
+
 
 @dataclass(frozen=True)
 class Job:
@@ -72,6 +85,10 @@ class Outcome:
     unmeasured: Mapping[str, str] = field(default_factory=dict)  # why each NaN is one
     runs: int = 1  # times the circuit was solved, finite differences included
     log: Path | None = None  # kept when anything failed
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.failure or self.unmeasured)
 
 
 class Simulator(Protocol):

@@ -1,6 +1,7 @@
 """Arithmetic over named values, such as "4m * 1u / sqrt(w * l)". Parsed, and never run as code."""
 
 import ast
+import functools
 import math
 import operator
 import re
@@ -51,6 +52,7 @@ class Expression:
         return value
 
 
+@functools.lru_cache(maxsize=4096)
 def parse_expression(text: str, read_number: Callable[[str], float] = parse_number) -> Expression:
     """Raises ValueError."""
     if len(text) > MAX_LENGTH:

@@ -10,10 +10,10 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from trimpot_simulators.adapter import ToolFaultError
+from trimpot_simulators.adapter import Outcome, ToolFaultError
 from trimpot_simulators.process import ERRORS, OUTPUT
 
 MAX_KEPT = 20
@@ -29,8 +29,8 @@ class RunFolder:
     path: Path
     is_kept: bool = False
 
-    def keep(self) -> None:
-        """For a failure. Raises `ToolFaultError` when a full disk, not the design, may be its cause."""
+    def _keep(self) -> None:
+        """Raises `ToolFaultError` when a full disk, not the design, may be its cause."""
         if shutil.disk_usage(self.path).free < _FULL_BELOW_BYTES:
             raise ToolFaultError(f"the disk of {self.path.parent} is full; free some space")
         (self.path / _KEPT_MARK).touch()
@@ -38,13 +38,18 @@ class RunFolder:
         remove_oldest(self.path.parent, f"*/{_KEPT_MARK}", MAX_KEPT)
 
     def keep_log(self) -> Path:
-        """Keeps the folder of a `ProcessRunner`'s run, and gives one log with both streams."""
+        """Keeps the folder, and gives one log with both of the tool's streams."""
         if not self.is_kept:
-            self.keep()
+            self._keep()
+        if (errors := self.path / ERRORS).exists():
             with (self.path / OUTPUT).open("ab") as log:
-                log.write(b"\n--- errors and warnings ---\n" + (self.path / ERRORS).read_bytes())
-            (self.path / ERRORS).unlink()
+                log.write(b"\n--- errors and warnings ---\n" + errors.read_bytes())
+            errors.unlink()
         return self.path / OUTPUT
+
+    def with_log(self, outcome: Outcome) -> Outcome:
+        """Keeps the folder if anything failed."""
+        return outcome if outcome.is_whole else replace(outcome, log=self.keep_log())
 
 
 @contextlib.contextmanager
@@ -90,23 +95,3 @@ def remove_oldest(runs: Path, pattern: str, keep: int) -> None:
     for _, entry in sorted(dated)[:-keep]:
         with contextlib.suppress(OSError):
             shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
-
-
-def write_output(path: Path, content: str | bytes) -> Path:
-    """For a file that the user asked for. Raises `ToolFaultError`."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, content)
-    except OSError as error:
-        raise ToolFaultError(f"cannot write {path}: {error.strerror}") from None
-    return path
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """No reader sees half of the file, and a link at `path` is replaced, not followed."""
-    partial = path.with_name(f".{os.urandom(8).hex()}.partial")
-    try:
-        partial.write_bytes(content) if isinstance(content, bytes) else partial.write_text(content, "utf-8")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -3,31 +3,14 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator
 
-from trimpot_notation.numbers import parse_number
-from trimpot_notation.tables import to_number
 from trimpot_simulators.adapter import Outcome
-from trimpot_simulators.expressions import parse_expression
 
 Shifts = Mapping[str, float]  # by variation, in the unit of what it varies
 # Gives an outcome for each set of shifts, but may stop after a failure without any shift.
 Solve = Callable[[Sequence[Shifts]], list[Outcome]]
-
-
-def _as_expression(value: object) -> str:
-    if not isinstance(value, str):
-        return repr(to_number(value))
-    try:
-        return repr(parse_number(value))
-    except ValueError:
-        return parse_expression(value).text
-
-
-Sigma = Annotated[str, BeforeValidator(_as_expression)]  # a number, or an expression over the job's values
 
 
 def with_sensitivities(solve: Solve, sigmas: Mapping[str, float], required: Sequence[str]) -> Outcome:

@@ -144,6 +144,27 @@ def test_a_value_that_nothing_reads_gets_a_warning(command, caplog):
     assert caplog.messages == ["trimpot: variables.vdd: nothing seems to read it; use {{vdd}} or $vdd"]
 
 
+def test_a_command_that_reads_no_value_at_all_gets_a_warning(command, write, caplog):
+    write("any.py", "import os, sys\nprint([os.environ[name] for name in sys.stdin])\n")
+    command([sys.executable, "any.py"])
+    assert not caplog.messages
+    write("amp.cir", "t\n.param w=1\nr1 a 0 {w}\n")
+    command("ngspice -b amp.cir")
+    assert caplog.messages == ["trimpot: variables.w: nothing seems to read it; use {{w}} or $w"]
+
+
+def test_a_corner_cannot_share_a_variables_name(command):
+    with pytest.raises(SetupError, match=r"corners\.hot\.w: is also a variable"):
+        command(sh("echo $w"), study={"corners": {"hot": {"w": 1}}})
+
+
+def test_an_operating_point_is_named_as_for_ngspice(command, write):
+    write("amp.cir", "t\ni1 0 n 1\nr1 n 0 {{w}}\n.op\n.tran 1n 2n\n.end\n")
+    measure = {"Gain": {"kind": "value", "output": "v(n)", "analysis": "op"}}
+    simulator = command("ngspice -b -r a.raw amp.cir", template="amp.cir", results="a.raw", measure=measure)
+    assert run(simulator).metrics == pytest.approx({"gain": 2})
+
+
 def test_a_script_finds_its_neighbours_and_theirs(command, write, folder):
     write("study/run.sh", '#!/bin/sh\r\n. "$(dirname "$0")/lib/my tools.sh"\r\nshow\r\n', "utf-8-sig")
     write("study/lib/my tools.sh", "show() { cat ../models/$w.lib data/*; ./extra; }")
@@ -227,7 +248,7 @@ def test_an_old_output_is_never_read(command, write, script, table):
 def test_a_found_file_that_a_run_writes_is_pointed_out_once(command, write, caplog):
     made = write("made.cir", "old")
     write("source.cir", "gain = 1")
-    simulator = command(sh("cp source.cir made.cir; cat made.cir"))
+    simulator = command(sh("cp source.cir made.cir; cat made.cir; echo w = $w >&2"))
     assert run(simulator).metrics == run(simulator).metrics == {"gain": 1}
     assert [str(made) in message for message in caplog.messages] == [True]
     assert made.read_text() == "old"
@@ -287,7 +308,9 @@ def test_tool_faults(command, script, table, message):
     ("script", "table", "message"),
     [
         ("echo Error: singular; echo bye; exit 2", {}, "the command exited with status 2: Error: singular"),
-        ("echo gain = 1; exit 1", {}, "if that is a good run, add 1 to simulator.success_codes"),
+        ("echo gain = $w; exit 1", {}, "if that is a good run, add 1 to simulator.success_codes"),
+        ("echo gain = 1; exit 1", {}, "no variable seems to reach the command; write them like {{w}}"),
+        ("echo 1 2.5 > v.txt", {"results": "v.txt"}, "put `write` in place of `wrdata`"),
         ("echo gain = 1; kill -SEGV $$", {}, "the command crashed"),
         ("echo gain = 1; echo step too small >&2", {"failure_patterns": "too small"}, "step too small"),
         ("echo gian = 1", {}, "the command printed no gain; did you mean 'gian'?"),
@@ -318,7 +341,10 @@ def test_metrics_come_from_several_places(command, write):
     outcome = run(simulator, w=0.1)
     expected = {"gain": 1, "pm": math.nan, "Loss": -20, "level": 2, "area": math.nan}
     assert outcome.metrics == pytest.approx(expected, nan_ok=True)
-    assert outcome.unmeasured == {"pm": "it was reported as 'null'", "area": "the command reported no value for it"}
+    assert outcome.unmeasured == {
+        "pm": "it was reported as failed, or as no finite number",
+        "area": "the command reported no value for it",
+    }
     assert simulator.units == {"Loss": "dB"}
 
 

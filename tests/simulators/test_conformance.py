@@ -184,8 +184,14 @@ def test_the_fingerprint_follows_the_source_and_not_its_place(opened, kind, case
     with closing(open_simulator(kind, setup)) as moved:
         assert moved.fingerprint == before
     with (folder / case.source).open("a") as file:
-        file.write(f"\n{case.comment}\n")
+        file.write(f"\n{case.edit}\n")
     assert opened().fingerprint != before
+
+
+def test_the_fingerprint_is_that_of_stored_sessions(opened, case):
+    assert opened().fingerprint.startswith(case.fingerprint)
+    assert opened(variations={}, tail_sigmas=None).fingerprint.startswith(case.fingerprint)
+    assert not opened(variations=VARIATIONS).fingerprint.startswith(case.fingerprint)
 
 
 def test_yield_without_variations_is_refused_before_any_run(opened):

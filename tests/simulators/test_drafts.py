@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from trimpot_notation.tables import to_number
 from trimpot_simulators.adapter import SetupError
 from trimpot_simulators.drafts.draft import Draft, Entry, Section
-from trimpot_simulators.drafts.netlists import draft_study, netlist_language
+from trimpot_simulators.drafts.netlists import draft_study
 from trimpot_simulators.drafts.writer import as_ascii, study_text
+from trimpot_simulators.readers.netlists import netlist_language
 
 ANY_TEXT = st.text(st.sampled_from("a.\"'\\#=[]\n\r\t\0\x7f\x85\xa0\u2028\ufeffé😀 "), max_size=8)
 PIECES = [
@@ -172,7 +173,7 @@ def test_measurements_become_the_spec(draft):
     )
     assert active(found.objectives) == {"bandwidth": "maximize"}
     assert {entry.name: [*entry.value] for entry in found.constraints.entries} == {
-        "power": ["max"], "Gain": ["min"], "cost": ["max"],
+        "power": ["max"], "Gain": ["min"], "cost": ["min", "max"],
     }  # fmt: skip
     assert not active(found.constraints)
 
@@ -203,3 +204,52 @@ def test_any_netlist_gives_valid_toml(tmp_path_factory, pieces):
     path = Path(tmp_path_factory.mktemp("any"), "any.cir")
     path.write_text("Title\n.param w=1\n.op\n" + "".join(pieces))
     assert "w" in tomllib.loads(study_text(draft_study(path), "any", "any.cir"))["variables"]
+
+
+def test_a_filter_has_no_supply_and_its_delays_start_at_the_edge(draft):
+    found = draft(
+        """
+        Filter
+        .param r=10k c=2n2 big=1M small=1m
+        Vin IN 0 DC 0 AC 1 PULSE(0 1 10u 1n 1n 1 2)
+        r1 in a {r}
+        r2 a 0 {big + small}
+        c1 a 0 {c}
+        e1 out 0 a out 1e5
+        .ac dec 10 1 1meg
+        .tran 1u 1m
+        """
+    )
+    measures = {entry.name: entry for entry in found.measure.entries}
+    assert "power" not in measures
+    assert measures["delay"].value["input"] == measures["settling"].value["input"] == "v(in)"
+    for name in ("pm", "ugbw"):
+        assert "opens the loop" in measures[name].remark
+        assert "open loop only" in inactive(found.constraints)[name]
+    assert [entry.name for entry in found.variables.entries if "did you mean 1meg?" in entry.remark] == ["big"]
+    assert "MEND bench.cir, line 2: 2n2 is not a number to ngspice; write 2.2n." in found.remarks
+
+
+def test_both_bounds_are_offered_where_the_side_is_unknown(draft):
+    names = ["Fosc", "Duty", "Vhot", "tpd", "pwr"]
+    cards = "".join(f".meas tran {name} max v(a)\n" for name in names) + ".meas tran idd avg i(v1)\n"
+    found = draft("t\n.param r=1\nv1 a 0 1\nr1 a 0 {r}\n.tran 1n 9n\n" + cards)
+    bounds = {entry.name: [*entry.value] for entry in found.constraints.entries}
+    assert bounds == {"tpd": ["max"], **{name: ["min", "max"] for name in ("Fosc", "Duty", "Vhot", "idd")}}
+    assert found.measure.entries[0].value == {"kind": "power", "source": "v1"}
+
+
+@pytest.mark.parametrize(
+    ("analysis", "is_offered"),
+    [(".dc TEMP -40 125 5", False), (".control\ndc v1 0 1 1 temp 0 9 1\n.endc", False), (".temp 50\n.op", True)],
+)
+def test_no_temperature_corner_for_a_netlist_that_sweeps_it(draft, analysis, is_offered):
+    found = draft(f"t\n.param r=1\nv1 a 0 1\nr1 a 0 {{r}}\n{analysis}\n")
+    assert ("temp" in inactive(found.corners)) == is_offered
+
+
+@pytest.mark.parametrize("count", [50, 64])
+def test_too_many_variables_are_pointed_out(draft, count):
+    parts = "".join(f"R:R{index} a 0 R=5 Ohm opt{{ 1 Ohm to 9 Ohm }}\n" for index in range(count))
+    remarks = draft("Options ResourceUsage=yes\n" + parts).variables.remarks
+    assert ("up to about 50" in remarks[-1]) == (count > 50)

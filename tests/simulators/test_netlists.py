@@ -88,11 +88,24 @@ def test_includes_in_any_encoding_and_their_sized_netlist(ngspice, write, folder
     assert ohms_by_plain_ngspice(sized) == pytest.approx(115)
 
 
-def test_the_sized_netlist_differs_only_in_its_values(ngspice, write):
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_the_sized_netlist_differs_only_in_its_values(ngspice, write, line_end):
     write("corners.lib", CORNERS)
-    text = "t\n* note\n.lib corners.lib tt\n\n.param a=1k   ; load\n+ b=2\nr1 n 0 {a}\n" + PROBE
+    text = 't\n* note\n.lib "corners.lib" tt\n\n.param a=1k   ; load\n+ b=2\nr1 n 0 {a}\n' + PROBE + "* rev B\n"
+    text = text.replace(".end\n", ".END\n").replace("\n", line_end)
     sized = ngspice(text, ["a"]).write_sized({"a": 4.7e-6})
-    assert sized.read_text() == text.replace("a=1k", "a=4.7e-06")
+    assert sized.read_bytes() == text.replace("a=1k", "a=4.7u").encode()
+
+
+@pytest.mark.parametrize(
+    ("value", "typed"),
+    [(1.8e-7, "180n"), (2.36097273988e-12, "2.36097273988p"), (2.5e6, "2.5meg"), (0.5, "0.5"), (1200, "1200"),
+     (0.047, "47m"), (-1000.0, "-1k"), (3e-17, "3e-17")],
+)  # fmt: skip
+def test_sized_values_are_typed_as_in_spice(ngspice, value, typed):
+    sized = ngspice(f"t\n.param a=1\nr1 n 0 {{a / ({value})}}\n" + PROBE, ["a"]).write_sized({"a": value})
+    assert f".param a={typed}\n" in sized.read_text()
+    assert ohms_by_plain_ngspice(sized) == pytest.approx(1)
 
 
 def test_the_sized_netlist_never_replaces_a_file_of_the_user(ngspice, write, folder):
@@ -277,3 +290,36 @@ def test_a_param_that_changes_nothing_is_pointed_out(ngspice, caplog, load, warn
 def test_a_param_on_the_title_line_is_explained(ngspice):
     with pytest.raises(SetupError, match="line 1 as the title"):
         ngspice(".param rload=1k\nv1 a 0 1\nr1 a 0 {rload}\n.op\n", variables=["rload"])
+
+
+@pytest.mark.parametrize(
+    ("value", "said"),
+    [("2n2", "bench.cir, line 2: 2n2 is not a number to ngspice; write 2.2n"), ("{2*/3}", "2*/3")],
+)
+def test_a_value_that_ngspice_cannot_read_is_named(ngspice, value, said):
+    with pytest.raises(SetupError) as refusal:
+        ngspice(f"t\n.param b=1 a={value}\nr1 n 0 {{a}}\n" + PROBE)
+    assert said in str(refusal.value)
+
+
+def test_metrics_keep_the_studys_spelling_or_else_the_netlists(ngspice):
+    simulator = ngspice(
+        """
+        t
+        v1 n 0 1
+        r1 n 0 1k
+        .meas dc VTop max v(n)
+        .meas dc Lost when v(n)=9
+        .control
+        dc v1 0 2 1
+        meas dc Vhot find v(n) at=1
+        let Twice = 2 * vhot
+        let Thrice = 3 * vhot
+        print twice
+        .endc
+        """,
+        metrics=["THRICE", "Low"],
+        measure={"low": {"kind": "min", "output": "v(n)"}, "Mid": {"kind": "mean", "output": "v(n)"}},
+    )
+    expected = {"THRICE": 3, "Low": 0, "VTop": 2, "Lost": float("nan"), "Vhot": 1, "Twice": 2, "Mid": 1}
+    assert simulator.simulate(Job("", {})).metrics == pytest.approx(expected, nan_ok=True)

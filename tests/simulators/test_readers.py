@@ -52,14 +52,22 @@ def test_a_measure_log():
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("4m*1u / sqrt(W * 1u)", 2e-3), ("-2^2 + 2**3", 4), ("max(lambda, 1k) / 2", 500), ("1e-3*(1+1)", 2e-3)],
+    [
+        ("4m*1u / sqrt(W * 1u)", 2e-3),
+        ("-2^2 + 2**3", 4),
+        ("max(lambda, 1k) / 2", 500),
+        ("1e-3*(1+1)", 2e-3),
+        ("2 * TL1.W", 10),
+    ],
 )
 def test_an_expression(text, value):
-    assert parse_expression(text).evaluate({"w": 4e-6, "lambda": 3.0}.__getitem__) == pytest.approx(value)
+    assert parse_expression(text).evaluate({"w": 4e-6, "lambda": 3.0, "tl1.w": 5.0}.__getitem__) == pytest.approx(
+        value
+    )
 
 
 @pytest.mark.parametrize(
-    "text", ["w.real", "open(1)", "'a'", "1M", "1/0", "9^9^9", "sqrt(-1)", "(1,2)", "", "-" * 400 + "1", "1//2"]
+    "text", ["(w).real", "open(1)", "'a'", "1M", "1/0", "9^9^9", "sqrt(-1)", "(1,2)", "", "-" * 400 + "1", "1//2"]
 )
 def test_anything_but_finite_arithmetic_is_refused(text):
     with pytest.raises(ValueError, match=r"\w"):

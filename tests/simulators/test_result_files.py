@@ -346,3 +346,40 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(read, name):
             refusals.append(str(error))
     assert refusals
     assert all("\n" not in each and len(each) < 400 for each in refusals)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.json", '{"metrics": {"Gain": 61.2, "ugbw": "12.5 MHz", "pm": null}}'),
+        ("piped", '{"Gain": 61.2, "ugbw": 12.5e6, "pm": NaN}'),
+        ("a.csv", "Gain,ugbw [MHz],pm\n61.2,12.5,failed\n"),
+        ("a.csv", "corner,Gain,ugbw,pm\ntt,61.2,12.5e6,nan\n"),
+        ("a.csv", "Gain;61,2\nugbw;12.5meg\npm;nan\n"),
+        ("a.tsv", "name\tvalue\tunit\nGain\t61.2\tdB\nugbw\t12.5\tMHz\npm\tfailed\t\n"),
+        ("a.txt", "Note: all done\nGain = 61.2 dB\nugbw = 12.5 MHz\npm = failed\n"),
+    ],
+)
+def test_a_scripts_report_reads_without_a_study(write, name, text):
+    expected = {"Gain": 61.2, "ugbw": 12.5e6, "pm": math.nan}
+    assert read_results(write(name, text)).measures == pytest.approx(expected, nan_ok=True)
+
+
+def test_what_is_unclear_is_neither_a_number_nor_a_failure(write):
+    results = read_results(write("a.json", '{"gain": 1, "ugbw": "5M"}'))
+    assert results.measures == {"gain": 1}
+    assert "milli to SPICE" in results.unclear["ugbw"]
+
+
+@pytest.mark.parametrize(
+    ("text", "mend"),
+    [
+        ("Options ResourceUsage=yes\nw=1\nR:R1 a 0 R=w\n", "trimpot init"),
+        ("Amp\n.MODEL n nmos\n+vto=0.5\n.end\n", "trimpot init"),
+        ("-4.00000000e+01  1.70634514e+00 \n-3.50000000e+01  1.71632289e+00 \n", "`write` in place of `wrdata`"),
+        (" time  v(out)\n 0.0e+00  1.0e+00\n 1.0e-09  1.1e+00\n", "`write` in place of `wrdata`"),
+    ],
+)
+def test_a_netlist_or_bare_columns_are_refused_with_the_mend(write, text, mend):
+    with pytest.raises(ValueError, match=mend):
+        read_results(write("a.log", text))

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,7 +20,7 @@ _MAX_PLOTS = 6
 
 
 def results_as_json(results: Results) -> str:
-    measures: dict[str, Any] = dict(results.measures)
+    measures: dict[str, Any] = {**results.measures, **dict.fromkeys(_unclear(results), math.nan)}
     if results.steps:
         measures = {name: [step[name] for step in results.steps] for name in results.steps[0]}
     if not results.plots:
@@ -33,6 +34,11 @@ def results_as_json(results: Results) -> str:
     return json.dumps({"format": results.format, "measures": scalars, "plots": plots}, allow_nan=False)
 
 
+def _unclear(results: Results) -> Mapping[str, str]:
+    """A table's columns are shown as its plot."""
+    return {} if results.plots else results.unclear
+
+
 def _listed(values: NDArray[Any]) -> object:
     if np.iscomplexobj(values):
         return {"real": _listed(values.real), "imag": _listed(values.imag)}
@@ -43,6 +49,8 @@ def print_results(results: Results) -> None:
     say(results.format + (f", {len(results.steps)} steps" if results.steps else ""), "bold")
     if results.measures or results.steps:
         _print_measures(results.steps or [results.measures])
+    for name, why in list(_unclear(results).items())[:_MAX_ROWS]:
+        say(f"{name} has no value: {why}")
     for plot in results.plots[:_MAX_PLOTS]:
         _print_plot(plot)
     _say_rest(len(results.plots) - _MAX_PLOTS, "plots")
@@ -51,10 +59,7 @@ def print_results(results: Results) -> None:
 def _print_measures(steps: Sequence[Mapping[str, float]]) -> None:
     shown, names = steps[:_MAX_STEPS], list(steps[0])
     titles = [f"step {number + 1}" for number in range(len(shown))] if len(steps) > 1 else ["value"]
-    rows = [
-        [name, *("failed" if math.isnan(step[name]) else format_number(step[name], digits=6) for step in shown)]
-        for name in names[:_MAX_MEASURES]
-    ]
+    rows = [[name, *_alike([step[name] for step in shown], 6, "failed")] for name in names[:_MAX_MEASURES]]
     say()
     print_table(["name", *titles], rows)
     _say_rest(len(names) - _MAX_MEASURES, "names")
@@ -66,27 +71,28 @@ def _print_plot(plot: Plot) -> None:
     say()
     say(f"{plot.name}: {len(plot.axis)} point(s)")
     if len(plot.axis) == 1:
-        print_table(["vector", "value"], ([name, _shown(values[0])] for name, values in vectors[:_MAX_ROWS]))
+        print_table(["vector", "value"], ([name, _cells(values)[0]] for name, values in vectors[:_MAX_ROWS]))
     else:
-        rows = (
-            [name, _shown(values[0]), _shown(values[-1]), *_span(values)] for name, values in vectors[:_MAX_ROWS]
-        )
+        rows = ([name, *_cells(values)] for name, values in vectors[:_MAX_ROWS])
         print_table(["vector", "first", "last", "least", "greatest"], rows)
     _say_rest(len(vectors) - _MAX_ROWS, "vectors")
 
 
-def _span(values: NDArray[Any]) -> list[str]:
+def _cells(values: NDArray[Any]) -> list[str]:
+    """The first, the last, the least and the greatest."""
     with np.errstate(all="ignore"):
-        if np.iscomplexobj(values):
-            return [_decibels(np.abs(values).min()), _decibels(np.abs(values).max())]
-        return [_shown(values.min()), _shown(values.max())]
+        if not np.iscomplexobj(values):
+            return _alike([float(each) for each in (values[0], values[-1], values.min(), values.max())], 4, "nan")
+        ends = [f"{_decibels(np.abs(each))}, {np.angle(each, deg=True):.1f}°" for each in (values[0], values[-1])]
+        return [*ends, _decibels(np.abs(values).min()), _decibels(np.abs(values).max())]
 
 
-def _shown(value: Any) -> str:
-    with np.errstate(all="ignore"):
-        if np.iscomplexobj(value):
-            return f"{_decibels(np.abs(value))}, {np.angle(value, deg=True):.1f}°"
-    return format_number(float(value))
+def _alike(row: Sequence[float], digits: int, for_nan: str) -> list[str]:
+    """With prefixes, unless one of the row takes none: 0.63 does not stand beside 95m."""
+    cells = [format_number(value, digits=digits) for value in row]
+    if any(re.search(r"^-?0\.|e[-+]", cell) for cell in cells):
+        cells = [f"{value:.{digits}g}" for value in row]
+    return [for_nan if math.isnan(value) else cell for value, cell in zip(row, cells, strict=True)]
 
 
 def _decibels(magnitude: float) -> str:

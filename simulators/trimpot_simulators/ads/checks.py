@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from trimpot_notation.tables import suggest
-from trimpot_simulators.adapter import Setup, SetupError, Value, blame
+from trimpot_simulators.adapter import TEMP, Setup, SetupError, Value, blame, check_temperature
 from trimpot_simulators.ads.editing import Change, new_text
-from trimpot_simulators.ads.netlist import TEMP, Netlist
+from trimpot_simulators.ads.netlist import Netlist
 from trimpot_simulators.ads.scales import check_scale
+from trimpot_simulators.metrics import as_the_study_spells
+from trimpot_simulators.tables import ParamVariation
 from trimpot_simulators.waveforms.measure import Measure
 
 _log = logging.getLogger("trimpot")
@@ -16,14 +18,13 @@ _log = logging.getLogger("trimpot")
 
 def check_values(netlist: Netlist, setup: Setup) -> None:
     """Every variable, corner and setting has a place of its own, and values that fit it."""
+    setup.refuse_shared_names()
     fields = {name: f"variables.{name}" for name in setup.variables}
     values: dict[str, list[Value]] = defaultdict(list, {name: list(ends) for name, ends in setup.ranges.items()})
     for name, field, value in setup.listed_values():
-        if name in setup.variables and field != fields[name]:
-            raise SetupError(f"{field}: is also a variable; keep one of the two")
-        if name == TEMP and (isinstance(value, str) or value <= -273.15):
-            raise SetupError(f"{field}: must be a number of degrees Celsius above -273.15")
         with blame(field):
+            if name == TEMP:
+                check_temperature(value)
             for site in netlist.find(name):
                 new_text(Change(site, value))
         fields.setdefault(name, field)
@@ -49,9 +50,15 @@ def check_controllers(netlist: Netlist) -> None:
             raise SetupError(f"simulator.netlist: {cause}; have it sweep the analysis instead")
 
 
+def check_variations(netlist: Netlist, variations: Mapping[str, ParamVariation]) -> None:
+    for name, variation in variations.items():
+        with blame(f"simulator.variations.{name}"):
+            new_text(Change(netlist.find(variation.param)[0], shift=1.0))
+
+
 def all_measures(netlist: Netlist, setup: Setup, entries: Mapping[str, Measure]) -> dict[str, Measure]:
     """A metric without an entry is the equation of that name."""
-    measures = dict(entries)
+    measures = as_the_study_spells(entries, [name for name in setup.metrics if name not in netlist.equations])
     for name, measure in entries.items():
         if measure.source or measure.kind.endswith("_noise"):
             mend = 'write an equation in the netlist, or measure an expression like "-vdd * SRC1.i"'

@@ -10,7 +10,7 @@ from trimpot_simulators.ads.draft_goals import draft_goals
 from trimpot_simulators.ads.draft_variables import draft_variables
 from trimpot_simulators.ads.netlist import Netlist
 from trimpot_simulators.ads.sources import decode_name
-from trimpot_simulators.drafts.draft import Draft, Entry, Section
+from trimpot_simulators.drafts.draft import Draft, Entry, Section, listed
 
 _GAUSSIAN = re.compile(r"gauss \+/- ?(.+?) ?(%?)")
 _FILES_NAMED = 3
@@ -41,8 +41,7 @@ def draft_study(path: Path) -> Draft:
 def _remarks(netlist: Netlist) -> Iterator[str]:
     yield f"Drafted from the ADS netlist {netlist.sources.main.path.name}. Read it over, then try `trimpot check`."
     if unread := [decode_name(name) for name in netlist.sources.unread]:
-        named = ", ".join(unread[:_FILES_NAMED]) + (f" and {len(unread[_FILES_NAMED:])} more" * (len(unread) > 3))
-        yield f"These includes were not read, so their variables cannot be changed: {named}."
+        yield f"These includes were not read, so their variables cannot be changed: {listed(unread, _FILES_NAMED)}."
     if netlist.of_kind("S_Param") and not netlist.of_kind("Port", "Term"):
         yield "The netlist has an S-parameter analysis but no Port, without which ADS does not run it."
 

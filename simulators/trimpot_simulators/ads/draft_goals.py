@@ -7,16 +7,15 @@ from dataclasses import dataclass, field
 
 from trimpot_simulators.ads.draft_variables import typed
 from trimpot_simulators.ads.netlist import ANALYSES, Netlist
-from trimpot_simulators.ads.results import stem
+from trimpot_simulators.ads.signals import undefined
 from trimpot_simulators.ads.statements import Statement
-from trimpot_simulators.drafts.draft import Entry, Item, Section
+from trimpot_simulators.drafts.draft import MAX_METRICS, Entry, Item, Section
 from trimpot_simulators.expressions import MAX_LENGTH
 from trimpot_simulators.waveforms.formulas import parse_formula
 
-_MAX_CONSTRAINTS, _MAX_OBJECTIVES = 128, 16  # a study's limits
+_MAX_OBJECTIVES = 16  # a study's limit
 _MAX_NESTING = 10
 _WORD = re.compile(r"(?<![\w.])([A-Za-z_]\w*)(?![\w.])(\s*\(?)")
-_RESULT = re.compile(r"[syz](\d\d)?|portz\d*|delay|nf|nfmin|sopt|rn|freq|time|.+\..+")
 _AXIS_UNITS = {"freq": "Hz", "time": "s"}
 _TWO_PORT = re.compile(r"\(\s*S\s*\)")
 
@@ -37,7 +36,7 @@ class _Entries:
     def add(self, name: str, measure: dict[str, Item], limit: Item, remark: str) -> None:
         """`limit` is a constraint's table, or an objective's direction."""
         is_objective = isinstance(limit, str)
-        group, most = (self.objectives, _MAX_OBJECTIVES) if is_objective else (self.constraints, _MAX_CONSTRAINTS)
+        group, most = (self.objectives, _MAX_OBJECTIVES) if is_objective else (self.constraints, MAX_METRICS)
         if len(group) == most:
             raise ValueError(f"a study takes at most {most} of its kind")
         taken = {entry.name for entry in self.measure}
@@ -134,7 +133,8 @@ def _output(netlist: Netlist, goal: Statement, variables: Collection[str]) -> st
 
         if (text, depth) not in expanded:
             expanded[text, depth] = _WORD.sub(word, text)
-        _check_names(netlist, expanded[text, depth])
+        if name := undefined(netlist, parse_formula(expanded[text, depth]).reads):
+            raise ValueError(f"nothing in the netlist defines {name}")
         return expanded[text, depth]
 
     expanded: dict[tuple[str, int], str] = {}
@@ -152,16 +152,6 @@ def _constant(netlist: Netlist, name: str, variables: Collection[str]) -> float:
     if value != netlist.number(name, design=dict.fromkeys(variables, 0.7071)):
         raise ValueError(f"it uses {name}, which changes with the design")
     return value
-
-
-def _check_names(netlist: Netlist, output: str) -> None:
-    equations = {name.lower() for name in netlist.equations}
-    for name in map(stem, parse_formula(output).reads):
-        if name in equations or _RESULT.fullmatch(name):
-            continue
-        node = re.compile(rf'(?<!\S)"?{re.escape(name)}"?(?!\S)', re.IGNORECASE)
-        if not any(each.is_instance and node.search(each.code) for each in netlist.statements):
-            raise ValueError(f"nothing in the netlist defines {name}")
 
 
 def _band(netlist: Netlist, goal: Statement, line: Statement) -> dict[str, Item]:

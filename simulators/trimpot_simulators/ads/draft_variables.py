@@ -9,9 +9,8 @@ from trimpot_notation.numbers import format_number, parse_number
 from trimpot_simulators.ads.netlist import Netlist, Site
 from trimpot_simulators.ads.quantities import UNITS, literal_value, split_unit
 from trimpot_simulators.ads.scales import times_outside
-from trimpot_simulators.drafts.draft import Entry, Item, Plain, Section
+from trimpot_simulators.drafts.draft import MAX_VARIABLES, Entry, Item, Plain, Section
 
-_MAX_VARIABLES = 200  # a study's limit
 _MAX_SUGGESTIONS = 30
 _LOG_FROM_RATIO = 10
 _RANGE = re.compile(r"(?:(?:discrete|log\w*) )?(.+?) to (.+?)(?: by (.+?))?(?: log\w*)?", re.IGNORECASE)
@@ -35,10 +34,8 @@ def draft_variables(netlist: Netlist) -> Section:
     note = next((note for note in ("opt", "tune") if any(note in site.setting.notes for site in sites)), "")
     if note:
         entries = [_entry(netlist, site, note) for site in sites if note in site.setting.notes]
-        spare = "left out: a study has at most 200 variables"
-        entries[_MAX_VARIABLES:] = [
-            replace(each, is_active=False, remark=spare) for each in entries[_MAX_VARIABLES:]
-        ]
+        spare = f"left out: a study has at most {MAX_VARIABLES} variables"
+        entries[MAX_VARIABLES:] = [replace(each, is_active=False, remark=spare) for each in entries[MAX_VARIABLES:]]
     else:
         likely = [site for site in sites if site.source is netlist.sources.main and _is_likely(site)]
         likely = sorted(likely, key=lambda site: not site.is_variable)[: 10 * _MAX_SUGGESTIONS]

@@ -13,7 +13,7 @@ from trimpot_simulators.adapter import Value
 from trimpot_simulators.ads.netlist import Netlist, Site
 from trimpot_simulators.ads.quantities import factor_of, literal_value, split_unit
 from trimpot_simulators.ads.sources import Source, is_input_path
-from trimpot_simulators.ads.statements import Span
+from trimpot_simulators.texts import Span, splice
 
 _DIGITS = 12  # those of a study's values
 _WORD = re.compile(r"[A-Za-z_]\w*", re.ASCII)
@@ -114,19 +114,9 @@ def _texts(
                 yield reference.span, _path_from(path.parent, reference.path)
 
     return {
-        target: (source, _splice(source.text, [*edits[source].items(), *path_edits(source)]))
+        target: (source, splice(source.text, [*edits[source].items(), *path_edits(source)]))
         for source, target in targets.items()
     }
-
-
-def _splice(text: str, edits: Iterable[tuple[Span, str]]) -> str:
-    """An edit within another one is dropped."""
-    pieces, position = [], 0
-    for (start, end), new in sorted(edits):
-        if start >= position:
-            pieces += [text[position:start], new]
-            position = end
-    return "".join([*pieces, text[position:]])
 
 
 def _for_ads(text: str) -> str:

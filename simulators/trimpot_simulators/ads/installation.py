@@ -1,10 +1,11 @@
 """Finds ADS's programs, and the environment that they need."""
 
-import os
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+
+from trimpot_simulators.tables import path_from
 
 SIMULATOR = "hpeesofsim"
 _ROOT = "HPEESOF_DIR"
@@ -27,7 +28,7 @@ def find_installation(executable: str, folder: Path, environ: Mapping[str, str],
     named_root = Path(environ[_ROOT].strip('"')).absolute() if environ.get(_ROOT) else None
     on_path = environ.get("PATH", "")
     if Path(executable).name != executable:
-        path = folder / os.path.expanduser(executable)  # noqa: PTH111, which never raises
+        path = path_from(folder, executable)
         found = _which(path.name, path.parent)
     else:
         found = _which(executable, named_root and named_root / "bin", on_path)

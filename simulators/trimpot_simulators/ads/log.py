@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass
 
-_MAX_MESSAGE = 300
+from trimpot_simulators.texts import one_line
+
 # A message runs on over indented lines. Progress dots may come before it.
 _ERROR = re.compile(r"Error detected by \w+ ?(.*)((?:\n[ \t]+\S.*){0,4})")
 _WARNING = re.compile(r"Warning detected by .*(?:\n[ \t].*)*+")
@@ -57,4 +58,4 @@ def last_line(log: str) -> str:
 
 
 def _one_line(text: str) -> str:
-    return " ".join(text[: 10 * _MAX_MESSAGE].split()).strip(": ")[:_MAX_MESSAGE]
+    return one_line(text).strip(": ")

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trimpot_notation.tables import suggest
-from trimpot_simulators.adapter import Value
+from trimpot_simulators.adapter import TEMP, Value
 from trimpot_simulators.ads.quantities import evaluate, literal_value, split_unit
 from trimpot_simulators.ads.sources import Source, Sources
 from trimpot_simulators.ads.statements import Setting, Statement
 
-TEMP = "temp"
 ANALYSES = ("S_Param", "AC", "DC", "Tran", "HB", "Envelope", "LSSP", "XDB", "P2D")
 # With one of these, each of our runs would be a whole search or a random trial.
 _SEARCHES = (

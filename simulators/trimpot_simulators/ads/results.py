@@ -1,12 +1,12 @@
 """A run's metrics, from its raw file or its dataset."""
 
-import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from trimpot_simulators.adapter import Outcome
+from trimpot_simulators.metrics import outcome_of
 from trimpot_simulators.readers.results import Plot, Results
 from trimpot_simulators.waveforms.measure import Measure
 from trimpot_simulators.waveforms.plots import measure_plots
@@ -15,21 +15,27 @@ _EQUATIONS = re.compile(r"aele_\d+\.?")
 
 
 def measured(
-    results: Results, measures: Mapping[str, Measure], required: Sequence[str], failed: Mapping[str, str]
+    results: Results,
+    measures: Mapping[str, Measure],
+    required: Sequence[str],
+    equations: Iterable[str],
+    failed: Mapping[str, str],
 ) -> Outcome:
-    """`failed` has ADS's reasons for the equations that it could not evaluate."""
+    """`failed` has ADS's reasons for those of the netlist's `equations` that it could not evaluate."""
     plots = with_equations(results.plots)
-    metrics, reasons = dict.fromkeys([*required, *measures], math.nan), {}
+    reported: dict[str, float | str] = {}
     for name, measure in measures.items():
         try:
-            if reason := next(filter(None, (failed.get(stem(each)) for each in measure.reads)), None):
-                raise ValueError(reason)
-            metrics[name] = measure_plots(plots, measure)
+            reason = next(filter(None, (failed.get(stem(each)) for each in measure.reads)), None)
+            reported[name] = reason or measure_plots(plots, measure)
         except ValueError as error:
-            reasons[name] = str(error)
-    taken = {name.lower() for name in metrics}
-    extras = {name: value for name, value in results.measures.items() if name not in taken and name not in failed}
-    return Outcome(metrics | extras, unmeasured={name: reasons[name] for name in required if name in reasons})
+            reported[name] = str(error)
+    left_out = {*map(str.lower, measures), *failed}
+    spelling = {name.lower(): name for name in equations}
+    reported |= {
+        spelling.get(name, name): value for name, value in results.measures.items() if name not in left_out
+    }
+    return outcome_of(reported, required, measures)
 
 
 def stem(vector: str) -> str:

@@ -1,6 +1,6 @@
 """One run of hpeesofsim, in a folder of its own."""
 
-import dataclasses
+import functools
 import re
 import shutil
 from collections.abc import Mapping, Sequence
@@ -50,26 +50,28 @@ class Runs:
                 outcome = Outcome(failure=failure) if failure else self._measure(finished, folder.path)
             except ToolFaultError as fault:
                 raise ToolFaultError(f"{fault} (see {folder.keep_log()})") from None
-            has_failed = outcome.failure or outcome.unmeasured
-            return dataclasses.replace(outcome, log=folder.keep_log()) if has_failed else outcome
+            return folder.with_log(outcome)
 
     def _measure(self, finished: Finished, folder: Path) -> Outcome:
         """The raw file needs no second program, so the dataset is read only for what it lacks."""
         failed = log.failed_equations(f"{finished.output}\n{finished.errors}")
+        read = functools.partial(
+            measured, measures=self.measures, required=self.metrics, equations=self.netlist.equations, failed=failed
+        )
         datasets = sorted(folder.glob("*.ds"))
         can_dump = bool(datasets and self.installation.dsdump)
         if self.needs_dataset and not can_dump:
             raise ToolFaultError("hpeesofsim left no dataset, which equations and parameter sweeps need")
         if not self.needs_dataset:
             try:
-                outcome = measured(_read_raw(folder / RAW), self.measures, self.metrics, failed)
+                outcome = read(_read_raw(folder / RAW))
             except ValueError as error:
                 outcome = Outcome(failure=f"hpeesofsim gave no result: {error}")
             is_lacking = outcome.failure or any("hold no" in reason for reason in outcome.unmeasured.values())
             if not (is_lacking and can_dump):
                 return outcome
         try:
-            return measured(self._dump(datasets, folder), self.measures, self.metrics, failed)
+            return read(self._dump(datasets, folder))
         except ValueError as error:
             return Outcome(failure=f"cannot read the dataset: {error}") if self.needs_dataset else outcome
 

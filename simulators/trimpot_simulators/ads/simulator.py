@@ -2,73 +2,58 @@
 
 import dataclasses
 import functools
-import hashlib
 import itertools
+import logging
 import os
 import sys
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
-from trimpot_simulators.adapter import Job, Outcome, Setup, SetupError, Value, blame
-from trimpot_simulators.ads.checks import all_measures, check_controllers, check_values
-from trimpot_simulators.ads.editing import Change, new_text, sized_files
-from trimpot_simulators.ads.installation import find_installation
+from trimpot_simulators.adapter import Job, Setup, SetupError, Value, blame
+from trimpot_simulators.ads.checks import all_measures, check_controllers, check_values, check_variations
+from trimpot_simulators.ads.editing import Change, sized_files
+from trimpot_simulators.ads.installation import Installation, find_installation
 from trimpot_simulators.ads.netlist import Netlist
 from trimpot_simulators.ads.results import stem
 from trimpot_simulators.ads.runs import Runs
+from trimpot_simulators.ads.signals import doubt_about
 from trimpot_simulators.ads.table import AdsTable
-from trimpot_simulators.expressions import parse_expression
+from trimpot_simulators.fingerprints import fingerprint
+from trimpot_simulators.metrics import units_of
+from trimpot_simulators.outputs import sized_path, write_outputs
 from trimpot_simulators.process import ProcessRunner
-from trimpot_simulators.run_folders import write_output
-from trimpot_simulators.value_variations import ValueVariation, ValueVariations
+from trimpot_simulators.solver import Numbers, Solver, one_by_one
+from trimpot_simulators.tables import path_from
+from trimpot_simulators.variation import Shifts, Solve
 
 # The default hpeesofsim.cfg searches this first for data files, which finds those whose names are computed.
 _DATA_PATH = "USER_SIM_FILE_PATH"
 
+_log = logging.getLogger("trimpot")
 
-class Ads:
+
+class Ads(Solver):
     def __init__(self, setup: Setup) -> None:
-        self._setup = setup
-        with blame(""):
-            self._table = table = AdsTable.read(setup.table, "simulator")
+        self._table = table = AdsTable.of(setup)
+        super().__init__(setup, table)
         with blame("simulator.netlist"):
-            self._netlist = netlist = Netlist((setup.folder / os.path.expanduser(table.netlist)).absolute())  # noqa: PTH111
-            digest = netlist.sources.digest()
+            self._netlist = netlist = Netlist(path_from(setup.folder, table.netlist))
+            self.fingerprint = fingerprint(table, ["netlist"], netlist.sources.digests())
         check_controllers(netlist)
         check_values(netlist, setup)
-        with blame(""):
-            self._varied({}, {}, is_varied=True)
+        check_variations(netlist, table.variations)
+        if table.variations:
+            with blame(""):
+                self._sigmas(functools.partial(self._number, {}))
         self._runs = self._prepare_runs()
-        # Where ADS is installed, and how long it may take, do not change a result.
-        settings = table.model_dump_json(exclude={"executable", "timeout", "netlist"})
-        self.fingerprint = hashlib.sha256(digest + settings.encode()).hexdigest()
-        self.units = {name: measure.unit for name, measure in table.measure.items() if measure.unit}
-
-    def simulate(self, job: Job) -> Outcome:
-        try:
-            varied = self._varied({**job.settings, **job.corner}, job.params, job.needs_sensitivities)
-        except ValueError as error:
-            return Outcome(failure=str(error), runs=0)
-        return varied.simulate(Job(job.label, {}, needs_sensitivities=job.needs_sensitivities))
-
-    def monte_carlo(self, job: Job, count: int, seed: int) -> list[Outcome]:
-        try:
-            varied = self._varied({**job.settings, **job.corner}, job.params, is_varied=True)
-        except ValueError as error:
-            return [Outcome(failure=str(error), runs=0)] * count
-        return varied.monte_carlo(Job(job.label, {}), count, seed)
+        self.units = units_of(self._runs.measures)
 
     def write_sized(self, params: Mapping[str, Value], path: Path | None = None) -> Path:
-        original = self._netlist.sources.main.path
-        path = path or original.with_name(f"{original.stem}.sized{original.suffix}")
+        sources = self._netlist.sources
         with blame("variables"):
-            files = sized_files(self._netlist, self._changes({}, params, {}), path)
-        if own := next(filter(self._netlist.sources.holds, files), None):
-            raise SetupError(f"{own} is one of the netlist's own files; choose another name")
-        for target, content in reversed(files.items()):
-            write_output(target, content)
-        return path
+            files = sized_files(self._netlist, self._changes({}, params, {}), path or sized_path(sources.main.path))
+        return write_outputs(files, sources.paths)
 
     def close(self) -> None:
         self._runs.runner.close()
@@ -76,8 +61,7 @@ class Ads:
     def _prepare_runs(self) -> Runs:
         netlist, setup, table = self._netlist, self._setup, self._table
         measures = all_measures(netlist, setup, table.measure)
-        with blame("simulator.executable"):
-            installation = find_installation(table.executable, setup.folder, os.environ, sys.platform)
+        installation = self._find_installation()
         equations = {name.lower() for name in netlist.equations}
         reads = {stem(vector) for measure in measures.values() for vector in measure.reads}
         needs_dataset = bool(reads & equations or netlist.of_kind("ParamSweep"))
@@ -89,47 +73,39 @@ class Ads:
         folder = setup.runs.absolute()
         return Runs(netlist, installation, runner, folder, table.timeout, measures, setup.metrics, needs_dataset)
 
-    def _varied(
-        self, conditions: Mapping[str, Value], params: Mapping[str, Value], is_varied: bool
-    ) -> ValueVariations:
-        """Each variation is an offset from 0 under its own name, so that it can shift an expression too."""
-        values = {**conditions, **params}
-        variations = self._table.variations
-        sigmas = {name: self._sigma(name, values) if is_varied else 0.0 for name in variations}
-        offsets = {name: ValueVariation(param=name, sigma=repr(sigma)) for name, sigma in sigmas.items()}
-        without_values = dataclasses.replace(self._setup, variables=(), corners={}, settings={}, choices={})
-        solve = functools.partial(self._solve, conditions, params)
-        return ValueVariations(offsets, self._table.tail_sigmas, without_values, solve)
+    def _find_installation(self) -> Installation:
+        """Without ADS, no run will show whether a doubtful name is right, so that is reported first."""
+        found = ((name, doubt_about(self._netlist, measure)) for name, measure in self._table.measure.items())
+        doubts = [f"simulator.measure.{name}: {doubt}" for name, doubt in found if doubt]
+        try:
+            installation = find_installation(self._table.executable, self._setup.folder, os.environ, sys.platform)
+        except ValueError as error:
+            missing = f"simulator.executable: {error}"
+            message = (
+                f"{doubts[0]} (also, {missing})" if doubts else f"{missing}. The study's names fit the netlist"
+            )
+            raise SetupError(message) from None
+        for doubt in doubts:
+            _log.warning("trimpot: %s", doubt)
+        return installation
 
-    def _sigma(self, name: str, values: Mapping[str, Value]) -> float:
-        netlist, variation = self._netlist, self._table.variations[name]
+    def _prepare(self, job: Job) -> tuple[Solve, Numbers]:
+        conditions = {**job.settings, **job.corner}
+        solve = one_by_one(lambda shifts: self._runs.run(job.label, self._changes(conditions, job.params, shifts)))
+        return solve, functools.partial(self._number, {**conditions, **job.params})
+
+    def _number(self, values: Mapping[str, Value], variation: str, lowered: str) -> float:
+        """A name in a sigma, with `values` in the netlist. Of `w` and `W`, the one that is varied counts."""
+        netlist = self._netlist
         design = {site.name: value for key, value in values.items() for site in netlist.find(key)}
-
-        def lookup(lowered: str) -> float:
-            candidates = itertools.chain([variation.param], values, netlist.sites)
-            site = netlist.find(next((each for each in candidates if each.lower() == lowered), lowered))[-1]
-            if site.name in design:
-                return float(design[site.name])
-            return netlist.number(site.setting.text, site.statement.scope, design)
-
-        try:
-            new_text(Change(netlist.find(variation.param)[0], shift=1.0))
-            if (sigma := parse_expression(variation.sigma).evaluate(lookup)) < 0:
-                raise ValueError("sigma must not be negative")
-        except ValueError as error:
-            raise ValueError(f"simulator.variations.{name}: {error}") from None
-        return sigma
-
-    def _solve(
-        self, conditions: Mapping[str, Value], params: Mapping[str, Value], label: str, shifts: Mapping[str, Value]
-    ) -> Outcome:
-        try:
-            return self._runs.run(label, self._changes(conditions, params, shifts))
-        except ValueError as error:
-            return Outcome(failure=str(error), runs=0)
+        candidates = itertools.chain([self._table.variations[variation].param], values, netlist.sites)
+        site = netlist.find(next((each for each in candidates if each.lower() == lowered), lowered))[-1]
+        if site.name in design:
+            return float(design[site.name])
+        return netlist.number(site.setting.text, site.statement.scope, design)
 
     def _changes(
-        self, conditions: Mapping[str, Value], params: Mapping[str, Value], shifts: Mapping[str, Value]
+        self, conditions: Mapping[str, Value], params: Mapping[str, Value], shifts: Shifts
     ) -> list[Change]:
         changes: dict[str, list[Change]] = defaultdict(list)
         for name, value in {**conditions, **params}.items():
@@ -138,5 +114,5 @@ class Ads:
         for name, shift in shifts.items():
             sites = self._netlist.find(self._table.variations[name].param)
             before = changes[sites[0].name] or map(Change, sites)
-            changes[sites[0].name] = [dataclasses.replace(each, shift=each.shift + float(shift)) for each in before]
+            changes[sites[0].name] = [dataclasses.replace(each, shift=each.shift + shift) for each in before]
         return [change for group in changes.values() for change in group]

@@ -1,6 +1,5 @@
 """The netlist and the files that it names, read so that they can be written back byte for byte."""
 
-import hashlib
 import os
 import re
 from collections.abc import Iterator
@@ -8,7 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from trimpot_notation.text import decode, encoding_of
-from trimpot_simulators.ads.statements import FOREIGN, Span, Statement, read_statements
+from trimpot_simulators.ads.statements import FOREIGN, Statement, read_statements
+from trimpot_simulators.fingerprints import code_digest, file_digest
+from trimpot_simulators.texts import Span
 
 MAX_BYTES = 128_000_000
 MAX_STATEMENTS = 1_000_000
@@ -55,19 +56,18 @@ class Sources:
     def __iter__(self) -> Iterator[Source]:
         return filter(None, self._files.values())
 
-    def holds(self, path: Path) -> bool:
-        return path.exists() and any(map(path.samefile, filter(Path.exists, [*self._files, *self.data_files])))
+    @property
+    def paths(self) -> list[Path]:
+        return [*self._files, *self.data_files]
 
-    def digest(self) -> bytes:
-        """Of the contents alone, so that the folder may move."""
-        digests = [hashlib.sha256(source.text.encode(errors="surrogatepass")).digest() for source in self]
-        for path in self.data_files:
-            try:
-                with path.open("rb") as file:
-                    digests.append(hashlib.file_digest(file, "sha256").digest())
-            except OSError as error:
-                raise ValueError(f"cannot read {path}: {error.strerror}") from None
-        return b"".join(sorted(digests))
+    def digests(self) -> list[str]:
+        """Of the code in the netlist and its includes, and of the data files, wherever they lie."""
+        main, *included = ((each.path, code_digest(line.code for line in each.statements)) for each in self)
+        try:
+            data = [(path, file_digest(path)) for path in self.data_files]
+        except OSError as error:
+            raise ValueError(f"cannot read {error.filename}: {error.strerror}") from None
+        return [main[1], *sorted(f"{path.name} {digest}" for path, digest in (*included, *data))]
 
     def locate(self, typed: str, beside: Path | None = None) -> Path | None:
         """As from a workspace: its folder and its `data`, and then the folder of the file that names it."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-Span = tuple[int, int]
+from trimpot_simulators.texts import Span
 
 _BREAK = r"(?:\r\n?|\n)"
 # A path may end in a backslash, so \" ends the string where a space follows.

@@ -2,7 +2,6 @@
 
 import fnmatch
 import glob
-import hashlib
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,6 +10,7 @@ from pathlib import Path
 
 from trimpot_notation.text import decode
 from trimpot_simulators.command.mentions import mentioned, written
+from trimpot_simulators.fingerprints import digest, file_digest
 from trimpot_simulators.process import STARTING
 
 MAX_FILES = 2000
@@ -78,17 +78,15 @@ class Inputs:
             if text := self.texts.get(path):
                 waiting += [(each, False) for each in self._mentioned(text, path.parent)]
 
-    def digest(self) -> bytes:
-        """The same wherever the study lies, and however its lines end."""
-        total = hashlib.sha256()
-        for path, each in sorted(self.files.items()):
-            total.update(os.fsencode(Path(os.path.relpath(path, self._folder)).as_posix()) + b"\0")
-            if each.content is not None:
-                total.update(hashlib.sha256(each.content.replace(b"\r\n", b"\n")).digest())
-            elif path.is_file():
-                with path.open("rb") as file:
-                    total.update(hashlib.file_digest(file, "sha256").digest())
-        return total.digest()
+    def digests(self) -> dict[str, str]:
+        """The same wherever the study lies, and however its lines end. A linked folder counts only by its name."""
+
+        def digest_of(path: Path, content: bytes | None) -> str:
+            if content is not None:
+                return digest(content.replace(b"\r\n", b"\n"))
+            return file_digest(path) if path.is_file() else ""
+
+        return {self._name(path): digest_of(path, each.content) for path, each in self.files.items()}
 
     def layout(self) -> "Layout":
         # Nothing may be written through a link.
@@ -114,14 +112,17 @@ class Inputs:
             self.add(path, is_listed=is_named)
 
     def _is_ours(self, path: Path) -> bool:
-        parts = Path(os.path.relpath(path, self._folder)).parts
+        parts = self._name(path).split("/")
         return path == self._runs or any(fnmatch.fnmatch(part, each) for part in parts for each in _OURS)
+
+    def _name(self, path: Path) -> str:
+        return Path(os.path.relpath(path, self._folder)).as_posix()
 
     def _is_taken(self, path: Path) -> bool:
         return path in self.files or path in self.generated
 
     def _is_output(self, path: Path) -> bool:
-        name = Path(os.path.relpath(path, self._folder)).as_posix()
+        name = self._name(path)
         outputs = [Path(each).as_posix() for each in self._outputs]
         return any(name == each or fnmatch.fnmatch(name, each) for each in outputs)
 

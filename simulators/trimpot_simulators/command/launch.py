@@ -1,7 +1,6 @@
 """How a job's values reach the command: its files, its arguments and its environment."""
 
 import json
-import logging
 import os
 import re
 import shutil
@@ -12,16 +11,12 @@ from pathlib import Path
 from trimpot_notation.text import decode
 from trimpot_simulators.adapter import Setup, SetupError, Value, blame
 from trimpot_simulators.command.arguments import is_batch, parse_arguments
-from trimpot_simulators.command.environment import exported, parse_environment, why_not_exported
+from trimpot_simulators.command.environment import exported, parse_environment
 from trimpot_simulators.command.inputs import MAX_COPIED_BYTES, Inputs, as_runnable, write_input
 from trimpot_simulators.command.mentions import is_source
 from trimpot_simulators.command.placeholders import Takes, Template, spell
+from trimpot_simulators.command.reach import unread_values
 from trimpot_simulators.command.table import PRINTED, CommandTable
-
-# As in $w, ${w}, %w%, env(w) or environ["w"]. A netlist's `.param w=1u` does not count.
-_READ = re.compile(r"""(?:\$[{(]?|%|["']|(?i:env)[({:.])(\w+)""")
-
-_log = logging.getLogger("trimpot")
 
 
 @dataclass(frozen=True)
@@ -55,8 +50,10 @@ class Launch:
             self.layout = self.inputs.layout()
         self._placed = [*self._arguments, *self._environment.values(), *self.templates.values()]
         self._check_values(setup, offsets)
-        if self._params_file is None:
-            self._check_reach()
+        placed = {name for template in self._placed for name in template.names}
+        texts = [*self.inputs.texts.values(), *("".join(each.pieces[::2]) for each in self._placed)]
+        unread = [] if self._params_file else unread_values(self._fields, placed, texts)
+        self.seems_deaf = bool(setup.variables) and set(unread) >= set(setup.variables)
 
     def fill(self, values: Mapping[str, Value]) -> Filled:
         """Raises ValueError for a value that cannot be passed."""
@@ -148,22 +145,6 @@ class Launch:
             if all(lacking):
                 field = lacking[0 if self._fields[name].startswith("corners") else 1][0]
                 raise SetupError(f"{field}: it has no {name}, which fills in {{{{{name}}}}}; add it")
-
-    def _check_reach(self) -> None:
-        """A value that nothing reads would be optimized in vain."""
-        placed = {name for template in self._placed for name in template.names}
-        texts = [*self.inputs.texts.values(), *("".join(each.pieces[::2]) for each in self._placed)]
-        read = {name for text in texts for name in _READ.findall(text)}
-        # Where no name at all is seen, the script reads them in some way that we cannot follow.
-        has_clues = placed or {name.lower() for name in read} & {name.lower() for name in self._fields}
-        for name, field in self._fields.items():
-            if name in placed:
-                continue
-            if cause := why_not_exported(name, self._fields):
-                mend = f"rename it, or pass it as {{{{{name}}}}} or in params_file"
-                raise SetupError(f"{field}: it cannot be an environment variable, since {cause}; {mend}")
-            if has_clues and name not in read:
-                _log.warning("trimpot: %s: nothing seems to read it; use {{%s}} or $%s", field, name, name)
 
 
 def filled_path(template: Path) -> Path:

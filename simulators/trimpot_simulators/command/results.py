@@ -2,22 +2,24 @@
 
 import glob
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from trimpot_notation.tables import suggest
 from trimpot_notation.text import read_text
 from trimpot_simulators.adapter import Outcome
-from trimpot_simulators.command.reports import Report, Reported, read_json, read_printed, read_table
 from trimpot_simulators.command.table import PRINTED, CommandTable
-from trimpot_simulators.readers.files import UnknownFormatError, read_results
+from trimpot_simulators.metrics import as_the_study_spells, match_names, outcome_of
+from trimpot_simulators.readers.files import MAX_TEXT_BYTES, BareColumnsError, UnknownFormatError, read_results
+from trimpot_simulators.readers.named_values import LINES
+from trimpot_simulators.readers.printed import read_printed
+from trimpot_simulators.readers.reports import FAILED, Report, Reported
 from trimpot_simulators.readers.results import Plot
 from trimpot_simulators.waveforms.plots import measure_plots
 
-MAX_REPORT_BYTES = 64_000_000
 _OF_SCRIPTS = ("", ".txt", ".dat", ".res")
 _OF_SCRIPTS_OR_TOOLS = (".log", ".out")
-_LIKE_PRINTED = ("name = value lines", "ngspice log", "Xyce measures")
+_LIKE_PRINTED = ("ngspice log", "Xyce measures")
 
 
 def read_outcome(table: CommandTable, metrics: Sequence[str], printed: str, working: Path) -> Outcome:
@@ -31,14 +33,13 @@ def read_outcome(table: CommandTable, metrics: Sequence[str], printed: str, work
                 plots += report.plots
     except ValueError as error:
         return Outcome(failure=str(error))
-    spelling = {name.lower(): name for name in metrics}
-    for name, measure in table.measure.items():
-        own = name if name in metrics else spelling.get(name.lower(), name)
+    measures = as_the_study_spells(table.measure, metrics)
+    for name, measure in measures.items():
         try:
-            values[own] = measure_plots(plots, measure)
+            values[name] = measure_plots(plots, measure)
         except ValueError as error:
-            values[own] = str(error)
-    return _collect(values, metrics, "printed" if table.results == (PRINTED,) else "reported")
+            values[name] = str(error)
+    return _collect(values, metrics, measures, "printed" if table.results == (PRINTED,) else "reported")
 
 
 def _reports(pattern: str, working: Path, metrics: Collection[str]) -> list[Report]:
@@ -59,43 +60,35 @@ def _reports(pattern: str, working: Path, metrics: Collection[str]) -> list[Repo
 
 
 def _read_file(path: Path, metrics: Collection[str]) -> Report:
-    def text() -> str:
-        return read_text(path, MAX_REPORT_BYTES, warn_of_guess=False)
+    """The command has ended well, so a script's own file is whole, whatever tool's it may look like."""
+
+    def as_printed() -> Report:
+        return read_printed(read_text(path, MAX_TEXT_BYTES, warn_of_guess=False), metrics)
 
     suffix = path.suffix.lower()
-    if suffix == ".json":
-        return read_json(text())
-    if suffix in (".csv", ".tsv"):
-        return read_table(text(), metrics)
-    is_free_text = suffix in (*_OF_SCRIPTS, *_OF_SCRIPTS_OR_TOOLS)
     try:
-        results = read_results(path)
+        results = read_results(path, metrics)
     except ValueError as error:
-        if suffix in _OF_SCRIPTS or isinstance(error, UnknownFormatError):
-            return read_printed(text(), metrics)
+        is_of_a_script = suffix in _OF_SCRIPTS and not isinstance(error, BareColumnsError)
+        if is_of_a_script or isinstance(error, UnknownFormatError):
+            return as_printed()
         raise
-    if results.format == _LIKE_PRINTED[0] or (is_free_text and results.format in _LIKE_PRINTED):
-        return read_printed(text(), metrics)  # which also takes units
+    if results.format == LINES or (
+        results.format in _LIKE_PRINTED and suffix in _OF_SCRIPTS + _OF_SCRIPTS_OR_TOOLS
+    ):
+        return as_printed()
     if results.steps:
         cause = f"the run has {len(results.steps)} steps, each with a value; make them corners of the study"
         return Report(dict.fromkeys(results.steps[0], cause))
-    failed = "the tool reports that the measurement failed"
-    return Report({name: failed if math.isnan(v) else v for name, v in results.measures.items()}, results.plots)
+    values = {name: FAILED if math.isnan(value) else value for name, value in results.measures.items()}
+    return Report({**values, **results.unclear}, results.plots)
 
 
-def _collect(values: Mapping[str, float | str], required: Sequence[str], verb: str) -> Outcome:
-    """Names match in any case, unless that would give two metrics one value."""
-    spelling = {name.lower(): name for name in values if name not in required}
-    sources = {name: name if name in values else spelling.get(name.lower()) for name in required}
-    numbers = {name: value for name, value in values.items() if not isinstance(value, str)}
-    if required and not any(sources.values()):
+def _collect(values: Reported, required: Sequence[str], declared: Collection[str], verb: str) -> Outcome:
+    matched = set(match_names(required, values).values())
+    if required and not matched:
+        numbers = [name for name, value in values.items() if not isinstance(value, str)]
         hint = f"; {suggest(required[0], numbers)}" if numbers else ""
         return Outcome(failure=f"the command {verb} no {' or '.join(required[:3])}{hint}")
-    extras = {name: numbers[name] for name in numbers if name not in sources.values() and len(name.split()) == 1}
-    unmeasured = {
-        name: str(values[source]) if source else f"the command {verb} no value for it"
-        for name, source in sources.items()
-        if source not in numbers
-    }
-    metrics = {name: numbers.get(source or "", math.nan) for name, source in sources.items()}
-    return Outcome(metrics | extras, unmeasured=unmeasured)
+    without_prose = {name: value for name, value in values.items() if name in matched or len(name.split()) == 1}
+    return outcome_of(without_prose, required, declared, lambda _: f"the command {verb} no value for it")

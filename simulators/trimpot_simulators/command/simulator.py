@@ -1,7 +1,6 @@
 """`kind = "command"`: runs the user's script or tool once for each solve, in a folder of its own."""
 
 import dataclasses
-import hashlib
 import logging
 import re
 from collections.abc import Mapping
@@ -12,90 +11,80 @@ from trimpot_simulators.command.launch import Launch, as_json, fill_file, filled
 from trimpot_simulators.command.results import read_outcome
 from trimpot_simulators.command.table import PRINTED, CommandTable
 from trimpot_simulators.command.verdicts import Logs, common_fault_of, failure_of, fault_of
+from trimpot_simulators.fingerprints import fingerprint
+from trimpot_simulators.metrics import as_the_study_spells, units_of
+from trimpot_simulators.outputs import sized_path, write_outputs
 from trimpot_simulators.process import Finished, ProcessRunner
-from trimpot_simulators.run_folders import RunFolder, run_folder, write_output
+from trimpot_simulators.run_folders import RunFolder, run_folder
+from trimpot_simulators.solver import Numbers, Solver
 from trimpot_simulators.value_variations import ValueVariations
+from trimpot_simulators.variation import Solve
 
 _WORK = "work"  # below the run's folder, so that the command's files cannot clash with our logs
-_NOT_IN_RESULTS = {"command", "timeout", "fault_codes", "fault_patterns", "files"}
+_NOT_IN_RESULTS = ("fault_codes", "fault_patterns")
 
 _log = logging.getLogger("trimpot")
 
 
-class Command:
+class Command(Solver):
     def __init__(self, setup: Setup) -> None:
-        self._setup = setup
-        with blame(""):
-            self._table = table = CommandTable.read(setup.table, "simulator")
+        self._table = table = CommandTable.of(setup)
+        super().__init__(setup, table)
         _check_measures(table)
-        self._variations = ValueVariations(table.variations, table.tail_sigmas, setup, self._solve)
+        setup.refuse_shared_names()
+        self._values = ValueVariations(table.variations, setup)
         try:
-            self._launch = Launch(table, setup, self._variations.offsets)
-            files = self._launch.inputs.digest()
+            self._launch = Launch(table, setup, self._values.offsets)
+            files = self._launch.inputs.digests()
         except OSError as error:
             raise SetupError(f"simulator: cannot read {error.filename}: {error.strerror}") from None
         self._runner = ProcessRunner({"TRIMPOT_STUDY_FOLDER": str(self._launch.folder)})
         self._warned_of: set[Path] = set()
-        # Where the tool is installed, and how long it may take, do not change a result.
         words = [Path(table.command[0]).name, *table.command[1:]]
         templates = [
             [piece.replace("\r\n", "\n") for piece in each.pieces] for each in self._launch.templates.values()
         ]
-        described = ascii([words, templates, table.model_dump_json(exclude=_NOT_IN_RESULTS)])
-        self.fingerprint = hashlib.sha256(files + described.encode()).hexdigest()
-        spelling = {name.lower(): name for name in setup.metrics}
-        self.units = {spelling.get(k.lower(), k): each.unit for k, each in table.measure.items() if each.unit}
-
-    def simulate(self, job: Job) -> Outcome:
-        return self._variations.simulate(job)
-
-    def monte_carlo(self, job: Job, count: int, seed: int) -> list[Outcome]:
-        return self._variations.monte_carlo(job, count, seed)
+        self.fingerprint = fingerprint(table, ["command", "files", *_NOT_IN_RESULTS], words, files, templates)
+        self.units = units_of(as_the_study_spells(table.measure, setup.metrics))
 
     def write_sized(self, params: Mapping[str, Value], path: Path | None = None) -> Path:
         """The templates, or else the values as JSON, at the first corner and the last fidelity."""
         launch, setup = self._launch, self._setup
         corner, settings = next(iter(setup.corners.values()), {}), next(reversed([*setup.settings.values()]), {})
-        values = self._variations.values_of(Job("", params, corner, settings))
+        values = self._values.values_of(Job("", params, corner, settings))
         with blame("variables"):
-            files = [(_sized(filled_path(at)), fill_file(each, values)) for at, each in launch.templates.items()]
+            files = [
+                (sized_path(filled_path(at)), fill_file(each, values)) for at, each in launch.templates.items()
+            ]
             name = Path(self._table.params_file or "design").stem
             files = files or [(launch.folder / f"{name}.sized.json", as_json(values))]
         if path:
             files = [(path, files[0][1]), *((path.with_name(at.name), content) for at, content in files[1:])]
-        own = {each.resolve() for each in (*launch.templates, *launch.inputs.files)}
-        if taken := [at for at, _ in files if at.resolve() in own]:
-            raise SetupError(f"{taken[0]} is one of the command's own files; choose another name")
-        for at, content in files:
-            write_output(at, content)
-        return files[0][0]
+        return write_outputs(dict(files), [*launch.templates, *launch.inputs.files])
 
     def close(self) -> None:
         self._runner.close()
 
-    def _solve(self, label: str, values: Mapping[str, Value]) -> Outcome:
-        try:
-            filled = self._launch.fill(values)
-        except ValueError as error:
-            return Outcome(failure=str(error), runs=0)
-        with run_folder(self._setup.runs.absolute(), label) as folder:
+    def _prepare(self, job: Job) -> tuple[Solve, Numbers]:
+        return self._values.prepare(job, self._run)
+
+    def _run(self, job: Job, values: Mapping[str, Value]) -> Outcome:
+        filled = self._launch.fill(values)
+        with run_folder(self._setup.runs.absolute(), job.label) as folder:
             command, working = self._launch.prepare(filled, folder.path / _WORK)
             environment = {"PWD": str(working), **filled.environment}
             finished = self._runner.run(
                 command, folder.path, self._table.timeout, cwd=working, environment=environment
             )
             self._warn_of_outputs(folder.path / _WORK)
-            outcome = self._judge(finished, folder, working)
-            if outcome.failure or outcome.unmeasured:
-                return dataclasses.replace(outcome, log=folder.keep_log())
-            return outcome
+            return folder.with_log(self._judge(finished, folder, working))
 
     def _judge(self, finished: Finished, folder: RunFolder, working: Path) -> Outcome:
         table, launch = self._table, self._launch
         logs = Logs(finished, working, (path.name for path in launch.inputs.files))
         if not (fault := fault_of(table, finished, logs)):
             outcome = self._read(finished, logs, working)
-            if not (outcome.failure or outcome.unmeasured):
+            if outcome.is_whole:
                 return outcome
             fault = common_fault_of(logs) if outcome.failure else ""
         hint = self._left_behind(finished, working)
@@ -114,11 +103,13 @@ class Command:
         outcome = read_outcome(self._table, self._setup.metrics, finished.output, working)
         if not failure:
             return outcome
-        is_whole = not (outcome.failure or outcome.unmeasured)
-        hint = (
-            f"; every metric is there, so if that is a good run, add {finished.status} to simulator.success_codes"
-        )
-        return Outcome(failure=failure + hint * is_whole)
+        if not outcome.is_whole:
+            return Outcome(failure=failure)
+        mend = f"so if that is a good run, add {finished.status} to simulator.success_codes"
+        if self._launch.seems_deaf:
+            example = f"{{{{{self._setup.variables[0]}}}}}"
+            mend = f"but no variable seems to reach the command; write them like {example} in a simulator.template"
+        return Outcome(failure=f"{failure}; every metric is there, {mend}")
 
     def _left_behind(self, finished: Finished, working: Path) -> str:
         """The mend, if the run complains of something that lies beside the study but was not brought along."""
@@ -148,7 +139,3 @@ def _check_measures(table: CommandTable) -> None:
             raise SetupError(f'simulator.measure.{name}: power needs kind = "ngspice"; {mend}')
     if table.measure and "results" not in table.model_fields_set and table.results == (PRINTED,):
         raise SetupError('simulator.results: measurements need waveforms; name their file, like "amp.raw"')
-
-
-def _sized(path: Path) -> Path:
-    return path.with_name(f"{path.stem}.sized{path.suffix}")

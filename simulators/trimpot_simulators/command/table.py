@@ -6,12 +6,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt, field_validator
 
-from trimpot_notation.tables import Table
 from trimpot_simulators.command.arguments import split_command
-from trimpot_simulators.value_variations import ValueVariation
-from trimpot_simulators.waveforms.measure import Measure, Positive
+from trimpot_simulators.tables import MAX_ENTRIES, Measures, ParamVariations, SimulatorTable
 
-MAX_ENTRIES = 1000
 PRINTED = "-"  # among the results, the command's standard output
 _EX_TEMPFAIL = 75
 
@@ -59,21 +56,19 @@ Patterns = Annotated[tuple[Annotated[str, AfterValidator(_compiles)], ...], Befo
 Codes = Annotated[tuple[StrictInt, ...], BeforeValidator(_listed)]
 
 
-class CommandTable(Table):
+class CommandTable(SimulatorTable):
     command: tuple[Text, ...]
     template: Annotated[tuple[Input, ...], BeforeValidator(_listed)] = ()
     params_file: Output | None = None
-    environment: dict[Text, Text] = Field(default_factory=dict, max_length=MAX_ENTRIES)
+    environment: dict[Text, Text] = Field(default={}, max_length=MAX_ENTRIES)
     files: Annotated[tuple[Input, ...], BeforeValidator(_listed)] = ()
     results: Annotated[tuple[Output, ...], BeforeValidator(_listed)] = (PRINTED,)
-    timeout: Positive = 3600.0
     success_codes: Codes = (0,)
     fault_codes: Codes = (_EX_TEMPFAIL,)
     fault_patterns: Patterns = ()
     failure_patterns: Patterns = ()
-    measure: dict[str, Measure] = Field(default_factory=dict, max_length=MAX_ENTRIES)
-    variations: dict[str, ValueVariation] = Field(default_factory=dict, max_length=MAX_ENTRIES)
-    tail_sigmas: Positive | None = None
+    measure: Measures = Field(default={})
+    variations: ParamVariations = Field(default={})
 
     @field_validator("command", mode="before")
     @classmethod

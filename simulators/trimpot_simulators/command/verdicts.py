@@ -8,6 +8,7 @@ from pathlib import Path
 from trimpot_notation.text import read_text
 from trimpot_simulators.command.table import CommandTable
 from trimpot_simulators.process import MAX_LOG_BYTES, Finished
+from trimpot_simulators.texts import MAX_MESSAGE, one_line
 
 _CANNOT_EXECUTE = (126, 127)  # as shells say it
 _LOGS = (".log", ".lis", ".out", ".err")
@@ -17,7 +18,6 @@ _COMMON_FAULTS = (
     r"No space left on device|Disk quota exceeded",
 )
 _ERROR = r"^[^\w\n]{0,20}(?:\w*error|fatal)\b"
-_MAX_MESSAGE = 300
 
 
 class Logs:
@@ -31,13 +31,13 @@ class Logs:
         for text in self._texts() if patterns else ():
             for pattern in patterns:
                 if match := re.search(pattern, text, re.IGNORECASE | re.MULTILINE):
-                    start = max(text.rfind("\n", 0, match.end() - 1) + 1, match.start() - _MAX_MESSAGE // 2)
-                    return _one_line(text[start : start + _MAX_MESSAGE].partition("\n")[0]) or pattern
+                    start = max(text.rfind("\n", 0, match.end() - 1) + 1, match.start() - MAX_MESSAGE // 2)
+                    return one_line(text[start : start + MAX_MESSAGE].partition("\n")[0]) or pattern
         return ""
 
     def last_words(self) -> str:
         errors, output = (each.rstrip()[-2000:].rpartition("\n")[2] for each in self._streams())
-        return self.find([_ERROR]) or _one_line(errors or output)
+        return self.find([_ERROR]) or one_line(errors or output)
 
     def _streams(self) -> tuple[str, str]:
         return self._finished.errors, self._finished.output
@@ -75,7 +75,3 @@ def failure_of(table: CommandTable, finished: Finished, logs: Logs) -> str:
 def _exit(finished: Finished, logs: Logs) -> str:
     said = logs.last_words()
     return f"the command exited with status {finished.status}" + (f": {said}" if said else "")
-
-
-def _one_line(text: str) -> str:
-    return " ".join("".join(each if each.isprintable() else " " for each in text[:2000]).split())[:_MAX_MESSAGE]

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 Item = bool | float | str | Sequence["Item"] | Mapping[str, "Item"]
 
+MAX_VARIABLES, MAX_METRICS, MAX_NAME_LENGTH = 200, 128, 128  # a study's limits
+
 
 class Plain(float):
     """Written without a prefix: 0.05 of a millimetre must not read "50m"."""
@@ -25,6 +27,10 @@ class Section:
     entries: Sequence[Entry] = ()
     remarks: Sequence[str] = ()  # paragraphs above the entries
 
+    @property
+    def active_count(self) -> int:
+        return sum(entry.is_active for entry in self.entries)
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -39,3 +45,7 @@ class Draft:
     simulator: Section = Section()  # besides `kind` and `netlist`
     measure: Section = Section()
     variations: Section = Section()
+
+
+def listed(names: Sequence[str], limit: int) -> str:
+    return ", ".join(names[:limit]) + (f" and {len(names) - limit} more" if len(names) > limit else "")

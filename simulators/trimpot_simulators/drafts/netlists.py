@@ -1,12 +1,13 @@
 """Tells which tool a netlist is for, and has that tool's package draft the study."""
 
 import pkgutil
-import re
+from dataclasses import replace
 from pathlib import Path
 
 from trimpot_notation.text import read_text
 from trimpot_simulators.adapter import SetupError
 from trimpot_simulators.drafts.draft import Draft
+from trimpot_simulators.readers.netlists import netlist_language
 
 # Each takes the netlist's absolute path, and gives a `Draft` or raises `SetupError`.
 _DRAFTERS = {
@@ -14,17 +15,7 @@ _DRAFTERS = {
     "ads": "trimpot_simulators.ads.draft:draft_study",
 }
 _MAX_BYTES = 256_000_000
-_SIGNS = {
-    "spice": re.compile(r"^[ \t]*\.(?:param|model|subckt|lib|inc|meas|control|end|op|ac|dc|tran)", re.I | re.M),
-    "ads": re.compile(r"^[ \t]*(?:Options[ \t]+\w+=|#uselib |\"?\w{1,99}\"?:[ \t]?\"?\w.{0,999}\w=)", re.M),
-    "spectre": re.compile(r"^[ \t]*(?:simulator[ \t]+lang[ \t]*=[ \t]*spectre|\w{1,99} \([^()\n]*\) \w)", re.M),
-}
-
-
-def netlist_language(text: str) -> str:
-    """The one with most lines that only it could have, or "" if there are none."""
-    counts = {language: len(pattern.findall(text)) for language, pattern in _SIGNS.items()}
-    return max(counts, key=counts.__getitem__) if any(counts.values()) else ""
+_MOST_VARIABLES_ADVISED = 50
 
 
 def draft_study(netlist: Path) -> Draft:
@@ -37,4 +28,10 @@ def draft_study(netlist: Path) -> Draft:
         cause = "is a Spectre netlist" if language else "is neither a SPICE nor an ADS netlist"
         raise SetupError(f'{netlist} {cause}; for another tool, write a study with kind = "command"')
     draft: Draft = pkgutil.resolve_name(_DRAFTERS[language])(netlist.absolute())
-    return draft
+    if (count := draft.variables.active_count) <= _MOST_VARIABLES_ADVISED:
+        return draft
+    remark = (
+        f"DECIDE which to keep: these are {count} variables, and the algorithms are meant for up to about "
+        f"{_MOST_VARIABLES_ADVISED}. Comment out those that matter least."
+    )
+    return replace(draft, variables=replace(draft.variables, remarks=[*draft.variables.remarks, remark]))

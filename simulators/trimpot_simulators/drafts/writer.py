@@ -7,8 +7,10 @@ from dataclasses import replace
 
 from trimpot_notation.numbers import format_number, parse_number
 from trimpot_simulators.drafts.draft import Draft, Entry, Item, Plain, Section
+from trimpot_simulators.texts import one_line
 
 _WIDTH = 110
+_MAX_REMARK = 2000
 _BUDGET_PER_VARIABLE = 25
 _LEAST_BUDGET = 50
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
@@ -16,7 +18,7 @@ _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 
 def study_text(draft: Draft, name: str, netlist: str) -> str:
     """`netlist` is its path from the folder where the study will be saved."""
-    budget = max(_LEAST_BUDGET, _BUDGET_PER_VARIABLE * sum(entry.is_active for entry in draft.variables.entries))
+    budget = max(_LEAST_BUDGET, _BUDGET_PER_VARIABLE * draft.variables.active_count)
     top = [Entry("name", name), Entry("budget", budget, "simulations: as many as you can wait for")]
     simulator = [
         Entry("kind", draft.kind),
@@ -43,12 +45,14 @@ def as_ascii(study: str) -> str:
 
 def _lines(title: str, section: Section) -> Iterator[str]:
     for paragraph in section.remarks:
-        for line in textwrap.wrap(_one_line(paragraph), _WIDTH, break_long_words=False, break_on_hyphens=False):
+        for line in textwrap.wrap(
+            one_line(paragraph, _MAX_REMARK), _WIDTH, break_long_words=False, break_on_hyphens=False
+        ):
             yield f"# {line}\n"
     if title:
         yield f"[{title}]\n"
     for entry in section.entries:
-        remark = f"  # {_one_line(entry.remark)}" if entry.remark else ""
+        remark = f"  # {one_line(entry.remark, _MAX_REMARK)}" if entry.remark else ""
         yield f"{'' if entry.is_active else '# '}{_key(entry.name)} = {_value(entry.value)}{remark}\n"
 
 
@@ -85,7 +89,3 @@ def _string(text: str) -> str:
 def _escape(letter: str) -> str:
     code = 0xFFFD if "\ud800" <= letter <= "\udfff" else ord(letter)  # TOML has no surrogates
     return f"\\u{code:04x}" if code <= 0xFFFF else f"\\U{code:08x}"
-
-
-def _one_line(text: str) -> str:
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())

@@ -6,24 +6,23 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from trimpot_notation.tables import suggest
-from trimpot_simulators.adapter import SetupError, Value, blame
-from trimpot_simulators.expressions import Expression, parse_expression
+from trimpot_simulators.adapter import TEMP, SetupError, blame
+from trimpot_simulators.metrics import as_the_study_spells
 from trimpot_simulators.ngspice.circuit import Circuit
 from trimpot_simulators.ngspice.deck import Deck, offset_param
-from trimpot_simulators.ngspice.overrides import TEMP, Slot
+from trimpot_simulators.ngspice.overrides import Slot
 from trimpot_simulators.ngspice.script import ANALYSES, keyword_of, read_script
 from trimpot_simulators.ngspice.sources import Sources
-from trimpot_simulators.ngspice.table import NgspiceTable, Variation
+from trimpot_simulators.ngspice.table import NetlistVariation, NgspiceTable
 from trimpot_simulators.variation import Shifts
-from trimpot_simulators.waveforms.measure import GROUND, KINDS, Measure, vectors_of
-from trimpot_simulators.waveforms.signals import AXES
+from trimpot_simulators.waveforms.measure import KINDS, Measure, vectors_of
+from trimpot_simulators.waveforms.signals import AXES, GROUND
 
 BEGIN, STATUS, END = "trimpot-begin", "trimpot-status", "trimpot-end"
 
 
 @dataclass(frozen=True)
 class _Knob:
-    sigma: Expression
     param: str = ""
     device: str = ""
     has_own_shift: bool = False
@@ -39,7 +38,7 @@ class Bench:
         slots: Sequence[Slot],
         conditions: Sequence[str],
     ) -> None:
-        self._circuit = circuit
+        self.circuit = circuit
         self._knobs: dict[str, _Knob] = {}
         for name, variation in table.variations.items():
             with blame(f"simulator.variations.{name}"):
@@ -52,28 +51,17 @@ class Bench:
         self._commands = [(keyword_of(each), sources.anchor_paths(each)) for each in self.script.commands]
         if not any(self.script.count(analysis) for analysis in ANALYSES):
             raise SetupError("simulator.netlist: it runs no analysis; add one, such as .op, .ac or .tran")
+        self.measures = as_the_study_spells(table.measure, metrics)
         self.terminals: dict[str, str] = {}
         self.analysis_of: dict[str, str] = {}
         self._vectors: dict[str, set[str]] = defaultdict(set)
-        for name, measure in table.measure.items():
+        for name, measure in self.measures.items():
             with blame(f"simulator.measure.{name}"):
                 self.analysis_of[name] = self._choose_analysis(measure)
                 self._vectors[self.analysis_of[name]] |= self._bind_signals(measure)
         self._check_metrics(metrics)
         self._writes = {analysis: " ".join(map(_quoted, sorted(each))) for analysis, each in self._vectors.items()}
         self._saves = self._save_card()
-
-    def sigmas(self, values: Mapping[str, Value]) -> dict[str, float]:
-        """Raises ValueError when one has no value for this design."""
-        sigmas = {}
-        for name, knob in self._knobs.items():
-            try:
-                sigmas[name] = knob.sigma.evaluate(lambda param: self._circuit.evaluate(param, values))
-            except ValueError as error:
-                raise ValueError(f"simulator.variations.{name}.sigma: {error}") from None
-            if sigmas[name] < 0:
-                raise ValueError(f"simulator.variations.{name}.sigma: must not be negative")
-        return sigmas
 
     def netlist(self, words: Mapping[str, str], solves: Sequence[Shifts], runs: Path) -> str:
         """One process's input. Without solves it only loads the circuit and tries each device's knob."""
@@ -126,13 +114,12 @@ class Bench:
                 totals[target] = totals.get(target, 0.0) + shift
         return totals
 
-    def _bind_variation(self, variation: Variation) -> _Knob:
-        sigma = parse_expression(variation.sigma)
+    def _bind_variation(self, variation: NetlistVariation) -> _Knob:
         if variation.param:
-            self._circuit.param_sites(variation.param)
-            return _Knob(sigma, param=variation.param.lower())
-        device, statement = self._circuit.mosfet(variation.threshold or "")
-        return _Knob(sigma, device=device, has_own_shift="delvto" in statement.code.lower())
+            self.circuit.param_sites(variation.param)
+            return _Knob(param=variation.param.lower())
+        device, statement = self.circuit.mosfet(variation.threshold or "")
+        return _Knob(device=device, has_own_shift="delvto" in statement.code.lower())
 
     def _choose_analysis(self, measure: Measure) -> str:
         choices = KINDS[measure.kind].analyses
@@ -141,7 +128,7 @@ class Bench:
         elif measure.start is not None or measure.stop is not None:
             choices = choices[-1:]  # an operating point has no range
         for analysis in choices:
-            if (count := self.script.count(analysis)) >= measure.run:
+            if (count := self.script.count(analysis)) >= (measure.run or 1):
                 return analysis
             if count:
                 raise ValueError(f"run is {measure.run}, but the netlist has only {count} of .{analysis}")
@@ -159,11 +146,11 @@ class Bench:
     def _bind_signals(self, measure: Measure) -> set[str]:
         signals = [name for name in measure.reads if name not in AXES]
         for name in measure.source:
-            self.terminals[name] = "v({},{})".format(*self._circuit.supply(name).words[1:3])
+            self.terminals[name] = "v({},{})".format(*self.circuit.supply(name).words[1:3])
             signals += [self.terminals[name], f"i({name})"]
         vectors = {vector for signal in signals for vector in vectors_of(signal)} - set(GROUND)
         for vector in sorted(vectors):
-            self._circuit.check_vector(vector)
+            self.circuit.check_vector(vector)
         return vectors | set(KINDS[measure.kind].vector.split())
 
     def _check_metrics(self, metrics: Sequence[str]) -> None:
@@ -181,7 +168,7 @@ class Bench:
 
     def _save_card(self) -> list[str]:
         """A netlist that saves only some vectors must save ours too."""
-        if not any(each.keyword in (".save", "save", ".probe") for each in self._circuit.statements):
+        if not any(each.keyword in (".save", "save", ".probe") for each in self.circuit.statements):
             return []
         vectors = sorted(set().union(*self._vectors.values()))
         return [".save all"] if "noise" in self._vectors else [f".save {vector}" for vector in vectors]

@@ -2,14 +2,15 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from trimpot_notation.tables import suggest
 from trimpot_simulators.adapter import SetupError, Value
-from trimpot_simulators.expressions import Expression, parse_expression
+from trimpot_simulators.expressions import parse_expression
 from trimpot_simulators.ngspice.sources import Include, Sources
-from trimpot_simulators.ngspice.statements import Span, Statement
+from trimpot_simulators.ngspice.statements import Statement
+from trimpot_simulators.texts import Span
 
 TOP = ""  # the scope outside every subcircuit
 _MAX_DEPTH = 16
@@ -18,6 +19,7 @@ _SCALES = {
     "p": 1e-12, "f": 1e-15, "": 1.0,
 }  # fmt: skip
 SPICE_NUMBER = re.compile(rf"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)({'|'.join(_SCALES)})[a-z]*", re.I)
+INFIX_NUMBER = re.compile(r"(\d{1,20})(meg|[fpnuµmkg])(\d{1,20})[a-z]{0,4}", re.I)
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,6 @@ class Circuit:
         self.params: dict[str, dict[str, list[Site]]] = defaultdict(dict)  # by scope and name
         self.elements: dict[str, dict[str, Statement]] = defaultdict(dict)
         self.models: set[str] = set()  # and subcircuits
-        self._expressions: dict[str, Expression] = {}
         scopes = [TOP]
         for statement in statements:
             keyword = statement.keyword
@@ -84,9 +85,8 @@ class Circuit:
         if depth > _MAX_DEPTH:
             raise ValueError(f".param {name} depends on itself, or on a chain of over {_MAX_DEPTH} others")
         text = value or self.param_sites(name)[-1].value
-        if text not in self._expressions:
-            self._expressions[text] = parse_expression(as_group(text), _spice_number)
-        return self._expressions[text].evaluate(lambda other: self.evaluate(other, overrides, depth + 1))
+        expression = parse_expression(as_group(text), _spice_number)
+        return expression.evaluate(lambda other: self.evaluate(other, overrides, depth + 1))
 
     def supply(self, name: str) -> Statement:
         sources = {key: each for key, each in self.elements[TOP].items() if key[0] == "v" and each.words[2:]}
@@ -156,6 +156,15 @@ def load_circuit(sources: Sources, process: str = "") -> Circuit:
                 raise ValueError(f"section {section!r} is like none that the netlist takes from {file.path.name}")
             swaps[max(shared, key=shared.__getitem__)] = wanted
     return Circuit(sources.flatten(root, swaps) if swaps else statements)
+
+
+def misspelt_numbers(statements: Iterable[Statement]) -> Iterator[str]:
+    """The cause and the mend for each `.param` with a value like 4k7, as on a schematic."""
+    for statement in statements:
+        for _, span in statement.assignments if statement.keyword.startswith(".param") else ():
+            if number := INFIX_NUMBER.fullmatch(Site(statement, span).value.strip("{}' ")):
+                mend = f"write {number[1]}.{number[3]}{number[2]}"
+                yield f"{statement.place}: {number[0]} is not a number to ngspice; {mend}"
 
 
 def as_group(value: str) -> str:

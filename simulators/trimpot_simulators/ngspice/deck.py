@@ -6,12 +6,14 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
+from trimpot_simulators.adapter import TEMP
 from trimpot_simulators.ngspice.circuit import Circuit, as_group
-from trimpot_simulators.ngspice.overrides import TEMP, Slot
+from trimpot_simulators.ngspice.overrides import Slot
 from trimpot_simulators.ngspice.script import analysis_command, is_analysis, range_check
 from trimpot_simulators.ngspice.sources import Sources
 from trimpot_simulators.ngspice.statements import Statement
-from trimpot_simulators.run_folders import remove_oldest, write_atomically
+from trimpot_simulators.outputs import write_atomically
+from trimpot_simulators.run_folders import remove_oldest
 
 # The script takes over from these.
 _LEFT_OUT = {".control", ".endc", ".end", ".print", ".plot", ".four", ".title"}
@@ -45,7 +47,7 @@ class Deck:
         """For a folder directly below `runs`. `words` are the spelt values, by lower-case name."""
         for name, text in self._shared.items():
             if not (runs / name).is_file():
-                write_atomically(runs / name, text)
+                write_atomically(runs / name, text.encode())
                 remove_oldest(runs, "models-*.inc", _MAX_SHARED_FILES + len(self._shared))
         lines = ["trimpot", *(f".param {offset_param(name)}=0" for name in self._varied)]
         for part in self._parts:

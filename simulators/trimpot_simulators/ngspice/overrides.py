@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from trimpot_simulators.adapter import Value
+from trimpot_simulators.adapter import TEMP, Value
 from trimpot_simulators.ngspice.circuit import SPICE_NUMBER, TOP, Circuit, Site
 from trimpot_simulators.ngspice.statements import Statement
 
-TEMP, PROCESS = "temp", "process"
+PROCESS = "process"
 _PLAIN_TEXT = re.compile(r"[-+]?\.?\w[\w.+-]{0,99}", re.ASCII)
 _DC_VALUE = re.compile(r"\s*\S+\s+\S+\s+\S+\s+(?:.*?\bdc[\s=]+)?(\{[^{}]*\}|'[^']*'|\S+)", re.IGNORECASE)
 

@@ -28,6 +28,7 @@ class Script:
     commands: Sequence[str]
     preamble: Sequence[str]  # run once, before the circuit is read
     results: dict[str, str]  # the names it can print, each with the analysis that a .meas needs
+    spelling: dict[str, str]  # the netlist's own, of those names: ngspice prints them in lower case
     has_unknown_results: bool  # such as those of `print all`
     inputs: dict[str, set[str]]  # for each .meas in turn, the earlier ones that it uses
     ranged: set[str]  # the measurements that have a `range_check`
@@ -115,8 +116,9 @@ def read_script(
     written, run = (Counter(map(keyword_of, each)) for each in (analyses, commands))
     backwards = {analysis for analysis in written if written[analysis] == run[analysis] and not has_own_only}
     ranged = {match[2].lower() for each in statements if (match := _OVER_A_RANGE.fullmatch(each.code))}
-    results, has_unknown = _results(statements, commands)
-    return Script(commands, preamble, results, has_unknown, _measure_inputs(statements), ranged, backwards)
+    results, spelling, has_unknown = _results(statements, commands)
+    inputs = _measure_inputs(statements)
+    return Script(commands, preamble, results, spelling, has_unknown, inputs, ranged, backwards)
 
 
 def _with_print(command: str, metrics: Collection[str]) -> list[str]:
@@ -124,19 +126,20 @@ def _with_print(command: str, metrics: Collection[str]) -> list[str]:
     return [command, f"print {assigned[1]}"] if assigned and assigned[1].lower() in metrics else [command]
 
 
-def _results(statements: Sequence[Statement], commands: Sequence[str]) -> tuple[dict[str, str], bool]:
-    results = {
-        each.words[2].lower(): each.words[1].lower()
-        for each in statements
-        if each.keyword.startswith(".meas") and len(each.words) > 2
-    }
+def _results(
+    statements: Sequence[Statement], commands: Sequence[str]
+) -> tuple[dict[str, str], dict[str, str], bool]:
+    cards = [each.words for each in statements if each.keyword.startswith(".meas") and len(each.words) > 2]
+    named = [(words[2], words[1].lower()) for words in cards]
     has_unknown = False
     for command in commands:
-        keyword, *words = command.lower().replace("=", " ").replace('"', " ").split() or [""]
-        names = {"meas": words[1:2], "print": words, "echo": words[:1], "let": words[:1]}.get(keyword, [])
-        results.update({name: "" for name in names if not name.startswith(RANGE_CHECK)})
-        has_unknown |= keyword in ("source", "shell") or any("$" in name or name == "all" for name in names)
-    return results, has_unknown
+        keyword, *words = command.replace("=", " ").replace('"', " ").split() or [""]
+        names = {"meas": words[1:2], "print": words, "echo": words[:1], "let": words[:1]}.get(keyword.lower(), [])
+        named += [(name, "") for name in names if not name.startswith(RANGE_CHECK)]
+        prints_any = any("$" in name or name.lower() == "all" for name in names)
+        has_unknown |= prints_any or keyword.lower() in ("source", "shell")
+    first_spelling = {name.lower(): name for name, _ in reversed(named)}
+    return {name.lower(): analysis for name, analysis in named}, first_spelling, has_unknown
 
 
 def _measure_inputs(statements: Sequence[Statement]) -> dict[str, set[str]]:

@@ -1,50 +1,60 @@
 """`kind = "ngspice"`: checks a study against its netlist, then runs one process per job."""
 
-import dataclasses
 import functools
-import hashlib
 import logging
-import os
 import re
-import shutil
 import sys
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from trimpot_simulators.adapter import Job, Outcome, Setup, SetupError, ToolFaultError, Value, blame
+from trimpot_simulators.adapter import (
+    TEMP,
+    Job,
+    Outcome,
+    Setup,
+    SetupError,
+    ToolFaultError,
+    Value,
+    blame,
+    check_temperature,
+)
+from trimpot_simulators.fingerprints import fingerprint
+from trimpot_simulators.metrics import as_the_study_spells, units_of
 from trimpot_simulators.ngspice.bench import BEGIN, END, Bench
-from trimpot_simulators.ngspice.circuit import TOP, Circuit, load_circuit
+from trimpot_simulators.ngspice.circuit import TOP, Circuit, load_circuit, misspelt_numbers
 from trimpot_simulators.ngspice.idle_params import why_idle
-from trimpot_simulators.ngspice.overrides import PROCESS, TEMP, Slot, condition_slots, spell, variable_slots
+from trimpot_simulators.ngspice.overrides import PROCESS, Slot, condition_slots, spell, variable_slots
 from trimpot_simulators.ngspice.results import error_line, read_solves, stop_reason
 from trimpot_simulators.ngspice.sized import sized_netlist
 from trimpot_simulators.ngspice.sources import Sources
 from trimpot_simulators.ngspice.table import NgspiceTable
+from trimpot_simulators.outputs import sized_path, write_outputs
 from trimpot_simulators.process import OUTPUT, Finished, ProcessRunner
-from trimpot_simulators.run_folders import RunFolder, run_folder, write_output
-from trimpot_simulators.variation import Shifts, draw_shifts, through_tails, with_sensitivities
+from trimpot_simulators.run_folders import RunFolder, run_folder
+from trimpot_simulators.solver import Numbers, Solver
+from trimpot_simulators.tables import find_program, path_from
+from trimpot_simulators.variation import Shifts, Solve
 
 _SOLVES_PER_PROCESS = 100
 _LOAD_TIMEOUT = 300.0
 _INSTALL = {"darwin": "brew install ngspice", "win32": "choco install ngspice"}
-_NO_VARIATIONS = 'simulator.variations: yield needs some; add, say, m1 = { threshold = "m1", sigma = "2m" }'
 
 _log = logging.getLogger("trimpot")
 
 
-class Ngspice:
+class Ngspice(Solver):
+    variation_example = 'm1 = { threshold = "m1", sigma = "2m" }'
+
     def __init__(self, setup: Setup) -> None:
-        self._setup = setup
+        self._table = NgspiceTable.of(setup)
+        super().__init__(setup, self._table)
         self._runs = setup.runs.absolute()
-        with blame(""):
-            self._table = NgspiceTable.read(setup.table, "simulator")
-        if setup.needs_sensitivities and not self._table.variations:
-            raise SetupError(_NO_VARIATIONS)
+        _refuse_twins("objectives and constraints", setup.metrics)
         _refuse_twins("variables", setup.variables)
         _refuse_twins("simulator.measure", self._table.measure)
         self._executable = _find_executable(self._table.executable, setup.folder)
-        self._sources = Sources((setup.folder / os.path.expanduser(self._table.netlist)).absolute())  # noqa: PTH111
+        self._sources = Sources(path_from(setup.folder, self._table.netlist))
         self._runner = ProcessRunner(
             {"NGSPICE_MEAS_PRECISION": "12", "NGSPICE_INPUT_DIR": str(self._sources.folder)}
         )
@@ -55,41 +65,15 @@ class Ngspice:
             self._check_study()
         except SetupError as error:
             raise SetupError(f"{error}{self._title_hint(error)}") from None
-        # Where ngspice is installed, and how long it may take, do not change a result.
-        table = self._table.model_dump_json(exclude={"executable", "timeout", "netlist"})
-        self.fingerprint = hashlib.sha256(self._sources.digest + table.encode()).hexdigest()
-        spelling = {name.lower(): name for name in setup.metrics}
-        units = {spelling.get(k.lower(), k): each.unit for k, each in self._table.measure.items()}
-        self.units = {name: unit for name, unit in units.items() if unit}
-
-    def simulate(self, job: Job) -> Outcome:
-        try:
-            bench, words, sigmas = self._prepare(job, job.needs_sensitivities)
-        except ValueError as error:
-            return Outcome(failure=str(error), runs=0)
-        if not job.needs_sensitivities:
-            return self._solve(job.label, bench, words, [{}])[0]
-        solve = functools.partial(self._solve, job.label, bench, words)
-        linear = with_sensitivities(solve, sigmas, self._setup.metrics)
-        distance = self._table.tail_sigmas
-        return through_tails(linear, solve, sigmas, self._setup.bounded, distance) if distance else linear
-
-    def monte_carlo(self, job: Job, count: int, seed: int) -> list[Outcome]:
-        try:
-            bench, words, sigmas = self._prepare(job, is_varied=True)
-        except ValueError as error:
-            return [Outcome(failure=str(error), runs=0)] * count
-        return self._solve(job.label, bench, words, draw_shifts(sigmas, count, seed))
+        self.fingerprint = fingerprint(self._table, ["netlist"], self._sources.digests())
+        self.units = units_of(as_the_study_spells(self._table.measure, setup.metrics))
 
     def write_sized(self, params: Mapping[str, Value], path: Path | None = None) -> Path:
-        original = self._sources.main.path
-        path = path or original.with_name(f"{original.stem}.sized{original.suffix}")
-        if self._sources.holds(path):
-            raise SetupError(f"{path} is one of the netlist's own files; choose another name")
-        with blame("variables"):
-            words = {name.lower(): spell(value) for name, value in params.items()}
+        path = path or sized_path(self._sources.main.path)
         slots = self._slots(self._circuits[""], params, {}, "")
-        return write_output(path, sized_netlist(self._sources, slots, words, path.parent.resolve()))
+        with blame("variables"):
+            content = sized_netlist(self._sources, slots, params, path.parent.resolve())
+        return write_outputs({path: content}, self._sources.paths)
 
     def close(self) -> None:
         self._runner.close()
@@ -111,8 +95,9 @@ class Ngspice:
         ):
             for name, conditions in group.items():
                 self._check_conditions(conditions, pattern.format(name))
-        with blame(""):
-            bench.sigmas({})
+        if self._variations:
+            with blame(""):
+                self._sigmas(lambda _, name: bench.circuit.evaluate(name, {}))
         self._check_loads(bench)
         self._warn_of_idle_params()
 
@@ -133,8 +118,8 @@ class Ngspice:
             with blame(f"{field}.{key}"):
                 if key.lower() in map(str.lower, self._setup.variables):
                     raise ValueError("is also a variable; keep one of the two")
-                if key.lower() == TEMP and (isinstance(value, str) or value <= -273.15):
-                    raise ValueError("must be a number of degrees Celsius above -273.15")
+                if key.lower() == TEMP:
+                    check_temperature(value)
                 if key.lower() != PROCESS:
                     spell(value)
         self._bench(self._setup.variables, conditions, field)
@@ -145,7 +130,8 @@ class Ngspice:
             with run_folder(self._runs, "check") as folder:
                 finished = self._run(folder, bench.netlist({}, [], self._runs), _LOAD_TIMEOUT)
                 if END not in finished.output or "No circuit loaded" in finished.errors:
-                    cause = stop_reason(finished).removeprefix("ngspice stopped: ")
+                    said = stop_reason(finished).removeprefix("ngspice stopped: ")
+                    cause = next(misspelt_numbers(bench.circuit.statements), said)
                     log = folder.keep_log()
                     raise SetupError(f"simulator.netlist: ngspice cannot read it: {cause} (see {log})")
                 if "no such parameter delvto" in finished.errors:
@@ -156,16 +142,14 @@ class Ngspice:
         except ToolFaultError as error:
             raise SetupError(f"simulator: {error}") from None
 
-    def _prepare(self, job: Job, is_varied: bool) -> tuple[Bench, dict[str, str], dict[str, float]]:
-        """Raises ValueError for a design that cannot be written down."""
-        if is_varied and not self._table.variations:
-            raise SetupError(_NO_VARIATIONS)
+    def _prepare(self, job: Job) -> tuple[Solve, Numbers]:
         conditions = {key.lower(): value for key, value in (*job.settings.items(), *job.corner.items())}
         bench = self._bench(job.params, conditions, "corner")
         conditions.pop(PROCESS, None)
         values = conditions | {name.lower(): value for name, value in job.params.items()}
         words = {name: spell(value) for name, value in values.items()}
-        return bench, words, bench.sigmas(values) if is_varied else {}
+        solve = functools.partial(self._solve, job.label, bench, words)
+        return solve, lambda _, name: bench.circuit.evaluate(name, values)
 
     def _bench(self, variables: Iterable[str], conditions: Mapping[str, Value], field: str) -> Bench:
         lowered = {key.lower(): value for key, value in conditions.items()}
@@ -202,10 +186,8 @@ class Ngspice:
             batch = solves[len(outcomes) : len(outcomes) + size]
             with run_folder(self._runs, label) as folder:
                 finished = self._run(folder, bench.netlist(words, batch, self._runs), self._table.timeout)
-                found = read_solves(finished, folder.path, bench, self._table.measure, self._setup.metrics)
-                for outcome in found[: len(batch)]:
-                    has_failed = outcome.failure or outcome.unmeasured
-                    outcomes.append(dataclasses.replace(outcome, log=folder.keep_log()) if has_failed else outcome)
+                found = read_solves(finished, folder.path, bench, self._setup.metrics)
+                outcomes += map(folder.with_log, found[: len(batch)])
             if outcomes[0].failure and not solves[0]:
                 break
         return outcomes
@@ -232,12 +214,11 @@ class Ngspice:
 
 
 def _find_executable(name: str, folder: Path) -> str:
-    is_path = Path(name).name != name
-    found = shutil.which(str(folder / os.path.expanduser(name)) if is_path else name)  # noqa: PTH111
+    found = find_program(folder, name)
     if found is None:
         install = _INSTALL.get(sys.platform, "sudo apt-get install ngspice")
         raise SetupError(f"simulator.executable: cannot find {name!r}; install it (`{install}`) or give its path")
-    return str(Path(found).absolute())
+    return found
 
 
 def _refuse_twins(field: str, names: Iterable[str]) -> None:

@@ -4,15 +4,25 @@ import contextlib
 import os
 from collections import defaultdict
 from collections.abc import Container, Iterator, Mapping, Sequence
+from decimal import Decimal
 from pathlib import Path
 
-from trimpot_simulators.ngspice.overrides import Slot
+from trimpot_notation.numbers import format_number
+from trimpot_simulators.adapter import Value
+from trimpot_simulators.ngspice.overrides import Slot, spell
 from trimpot_simulators.ngspice.sources import Include, Sources
-from trimpot_simulators.ngspice.statements import Span, Statement, splice
+from trimpot_simulators.ngspice.statements import Statement
+from trimpot_simulators.texts import Span, splice
 
 
-def sized_netlist(sources: Sources, slots: Sequence[Slot], words: Mapping[str, str], folder: Path) -> str:
-    """For a file in `folder`. An include is copied in if it holds a variable or ngspice could not read it."""
+def sized_netlist(sources: Sources, slots: Sequence[Slot], params: Mapping[str, Value], folder: Path) -> bytes:
+    """For a file in `folder`. An include is copied in if it holds a variable or ngspice could not read it.
+
+    Raises ValueError for a value that cannot be written.
+    """
+    words = {name.lower(): _as_typed(value) for name, value in params.items()}
+    body = sources.main.body
+    last = next((each for each in reversed(body) if each.keyword), body[-1])
     edits: dict[Statement, list[tuple[Span, str]]] = defaultdict(list)
     for slot in slots:
         edits[slot.site.statement].append((slot.site.span, slot.fill(words)))
@@ -21,7 +31,7 @@ def sized_netlist(sources: Sources, slots: Sequence[Slot], words: Mapping[str, s
         for statement in statements:
             include = sources.include(statement)
             if include is None:
-                if statement.keyword != ".end":
+                if statement.keyword != ".end" or statement is last:
                     yield splice(statement.text, edits.get(statement, []))
             elif _can_stay(sources, include, edits) and (path := _path_from(folder, statement, include)):
                 yield splice(statement.text, [(statement.spans[1], path)])
@@ -30,9 +40,26 @@ def sized_netlist(sources: Sources, slots: Sequence[Slot], words: Mapping[str, s
                 yield from lines(include.statements)
                 yield f"* End of {include.file.path.name}"
 
-    body = sources.main.body
     title = ["* Sized netlist"] if body[0].keyword else []
-    return "\n".join([*title, *lines(body), ".end\n"])
+    end = [] if last.keyword == ".end" else [".end"]
+    return "\n".join([*title, *lines(body), *end, ""]).replace("\n", _line_end(sources.main.path)).encode()
+
+
+def _as_typed(value: Value) -> str:
+    """With SPICE's suffix and the digits that were simulated: 1.8e-07 is 180n. ngspice has no atto."""
+    word = spell(value)
+    if not isinstance(value, float) or not 1e-15 <= abs(value) < 1e15:
+        return word
+    return format_number(value, digits=len(Decimal(word).as_tuple().digits))
+
+
+def _line_end(path: Path) -> str:
+    """The file's own. ngspice cannot read a lone carriage return."""
+    try:
+        data = path.read_bytes().replace(b"\0", b"")
+    except OSError:
+        return "\n"
+    return "\r\n" if 2 * data.count(b"\r\n") > data.count(b"\n") else "\n"
 
 
 def _can_stay(sources: Sources, include: Include, edited: Container[Statement]) -> bool:
@@ -52,7 +79,7 @@ def _path_from(folder: Path, statement: Statement, include: Include) -> str:
         with contextlib.suppress(ValueError):  # on another drive
             path = Path(os.path.relpath(path, folder)).as_posix()
     if " " not in path:
-        return path
+        return statement.words[1] if path == typed else path
     return "" if include.section else f'"{path}"'
 
 

@@ -1,6 +1,5 @@
 """The user's files: the netlist, what it includes, and its .spiceinit. Each is read once."""
 
-import hashlib
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,6 +9,7 @@ from pathlib import Path
 from trimpot_notation.tables import suggest
 from trimpot_notation.text import read_text
 from trimpot_simulators.adapter import SetupError
+from trimpot_simulators.fingerprints import code_digest
 from trimpot_simulators.ngspice.statements import Statement, split_statements
 
 MAX_DEPTH = 32
@@ -26,6 +26,12 @@ class SourceFile:
     body: Sequence[Statement]  # outside its sections
     sections: Mapping[str, Sequence[Statement]]
 
+    def digest(self) -> str:
+        codes = [each.code for each in self.body]
+        for name, statements in self.sections.items():
+            codes += [f".lib {name}", *(each.code for each in statements), ".endl"]
+        return code_digest(codes)
+
 
 @dataclass(frozen=True)
 class Include:
@@ -41,7 +47,6 @@ class Sources:
     def __init__(self, netlist: Path) -> None:
         self._files: dict[Path, SourceFile] = {}
         self._includes: dict[Statement, Include] = {}
-        self._digests: set[bytes] = set()
         self._bytes_left = MAX_BYTES
         self.folder = netlist.parent
         self.main = self._load(netlist, has_title=True)
@@ -50,22 +55,24 @@ class Sources:
         at_home = Path(os.path.expanduser("~/.spiceinit"))  # noqa: PTH111, which cannot fail
         init = [*beside, at_home][0]
         text = self._read(init) if init.is_file() else ""
+        self._commands = [line for line in text.split("\n") if not line.lstrip().startswith(("*", "#"))]
         self.spiceinit = self.anchor_paths(text) + "\n" if beside else ""
         self._has_dialect = bool(re.search(r"^\s*set\s+ngbehavior\s*=\s*\S*(ps|lt)", text, re.I | re.M))
         listed = " ".join(_SOURCE_PATH.findall(text))
         self._search_path = [self.folder / _expand(word) for word in re.findall(r'"[^"]*"|\S+', listed)]
 
     @property
-    def digest(self) -> bytes:
-        """Of every file read so far."""
-        return b"".join(sorted(self._digests))
+    def paths(self) -> list[Path]:
+        return list(self._files)
+
+    def digests(self) -> list[str]:
+        """Of the code in the netlist, its .spiceinit and every include read so far, wherever they lie."""
+        included = (f"{each.path.name} {each.digest()}" for each in self._files.values() if each is not self.main)
+        return [self.main.digest(), code_digest(self._commands), *sorted(included)]
 
     def is_foreign(self, statement: Statement) -> bool:
         """Whether it is in an included file that ngspice is told to read as PSpice's or LTspice's."""
         return self._has_dialect and statement.path != self.main.path
-
-    def holds(self, path: Path) -> bool:
-        return path.exists() and any(each.exists() and path.samefile(each) for each in self._files)
 
     def anchor_paths(self, commands: str) -> str:
         """Makes the commands that load a file from the netlist's folder work from any other."""
@@ -140,7 +147,6 @@ class Sources:
         self._bytes_left -= len(text)
         if self._bytes_left < 0:
             raise SetupError(f"simulator.netlist: its files exceed the limit of {MAX_BYTES:,} bytes in all")
-        self._digests.add(hashlib.sha256(text.encode()).digest())
         # Text pasted from a document brings spaces that SPICE does not know.
         return text.replace("\xa0", " ").replace("\u200b", "")
 

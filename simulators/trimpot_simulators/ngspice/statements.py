@@ -2,9 +2,11 @@
 
 import functools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+from trimpot_simulators.texts import Span, splice
 
 # A dollar starts a comment after white space, unless it names a variable in a path or a control block.
 _COMMENT = re.compile(r'"[^"]*"|(;|//|(?<![^\s,])\$)')
@@ -13,8 +15,6 @@ _INCLUDE = re.compile(r"\s*\.(inc|lib)", re.IGNORECASE)
 _ASSIGNED = re.compile(r"""\{[^{}]*\}|'[^']*'|"[^"]*"|(?<![^\s,])([A-Za-z_][\w.]*)(\([\w\s,]*\))?\s*=(?!=)\s*""")
 _WORD = re.compile(r"""(?:\{[^{}]*\}|'[^']*'|"[^"]*"|\S)+""")
 _SEPARATOR = re.compile(r"\s*(,)")
-
-Span = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,9 +119,3 @@ def _without_comment(line: str, in_control: bool) -> str:
             if match[1]:
                 return line[: match.start()]
     return line
-
-
-def splice(text: str, edits: Iterable[tuple[Span, str]]) -> str:
-    for (start, end), replacement in sorted(edits, reverse=True):
-        text = text[:start] + replacement + text[end:]
-    return text

@@ -1,20 +1,16 @@
 """The study's `[simulator]` table."""
 
+from collections.abc import Mapping
 from typing import Self
 
 from pydantic import Field, model_validator
 
-from trimpot_notation.tables import Table
-from trimpot_simulators.variation import Sigma
-from trimpot_simulators.waveforms.measure import Measure, Positive
-
-MAX_ENTRIES = 1000
+from trimpot_simulators.tables import MAX_ENTRIES, Measures, SimulatorTable, Variation
 
 
-class Variation(Table):
+class NetlistVariation(Variation):
     threshold: str | None = None
     param: str | None = None
-    sigma: Sigma
 
     @model_validator(mode="after")
     def _has_one_target(self) -> Self:
@@ -23,10 +19,8 @@ class Variation(Table):
         return self
 
 
-class NgspiceTable(Table):
+class NgspiceTable(SimulatorTable):
     netlist: str
     executable: str = "ngspice"
-    timeout: Positive = 3600.0
-    measure: dict[str, Measure] = Field(default_factory=dict, max_length=MAX_ENTRIES)
-    variations: dict[str, Variation] = Field(default_factory=dict, max_length=MAX_ENTRIES)
-    tail_sigmas: Positive | None = None
+    measure: Measures = Field(default={})
+    variations: Mapping[str, NetlistVariation] = Field(default={}, max_length=MAX_ENTRIES)

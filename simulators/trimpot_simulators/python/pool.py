@@ -98,8 +98,7 @@ class Pool:
         cause = reply.get("refusal") or f"simulator.function: {self._executable} could not load it: {ending}"
         if not log.stat().st_size:
             return cause
-        folder.keep()
-        return f"{cause} (see {log})"
+        return f"{cause} (see {folder.keep_log()})"
 
     def _take_idle(self) -> _Child | None:
         while True:

@@ -2,21 +2,15 @@
 
 from pydantic import Field, field_validator
 
-from trimpot_notation.tables import Table
 from trimpot_simulators.python.child import is_file
-from trimpot_simulators.value_variations import ValueVariation
-from trimpot_simulators.waveforms.measure import Positive
-
-MAX_VARIATIONS = 1000
+from trimpot_simulators.tables import ParamVariations, SimulatorTable
 
 
-class PythonTable(Table):
+class PythonTable(SimulatorTable):
     function: str
     executable: str | None = None
-    timeout: Positive = 3600.0
     calls_per_process: int = Field(default=1000, ge=1, strict=True)
-    variations: dict[str, ValueVariation] = Field(default_factory=dict, max_length=MAX_VARIATIONS)
-    tail_sigmas: Positive | None = None
+    variations: ParamVariations = Field(default={})
 
     @field_validator("function")
     @classmethod

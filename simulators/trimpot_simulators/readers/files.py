@@ -1,34 +1,50 @@
 """Tells a result file's format by its content, and reads it."""
 
+import contextlib
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 from trimpot_notation.text import decode
 from trimpot_simulators.readers.citi import is_citi, read_citi
 from trimpot_simulators.readers.dsdump import is_dsdump, read_dsdump
 from trimpot_simulators.readers.hspice_measures import is_hspice, read_hspice
+from trimpot_simulators.readers.json_reports import read_json
 from trimpot_simulators.readers.ltspice_log import is_ltspice, read_ltspice
 from trimpot_simulators.readers.mdif import is_mdif, read_mdif
 from trimpot_simulators.readers.mds_raw import is_mds_raw, read_mds_raw
-from trimpot_simulators.readers.named_values import read_named_values
+from trimpot_simulators.readers.named_values import LINES, is_ngspice_log, read_named_values
+from trimpot_simulators.readers.netlists import is_netlist
+from trimpot_simulators.readers.printed import read_printed
+from trimpot_simulators.readers.reports import Report
 from trimpot_simulators.readers.results import Results
 from trimpot_simulators.readers.spice_raw import is_raw, read_raw
+from trimpot_simulators.readers.table_reports import read_table
 from trimpot_simulators.readers.touchstone import is_touchstone, read_touchstone
+from trimpot_simulators.texts import without_colours
 
 MAX_RAW_BYTES = 256_000_000
 MAX_TEXT_BYTES = 32_000_000
 MAX_LINES = 1_000_000
-_COLOUR = re.compile(r"\x1b\[[\d;]{0,20}m")  # in a log that was copied from a terminal
-_KNOWN = "Trimpot reads raw, measure, Touchstone, CITI and MDIF files"
+_JSON_START = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"')
+_NUMBERS_IN_COLUMNS = re.compile(r"[ \t]*+[-+]?\.?\d[-+.\deE]*+(?:[ \t]++[-+]?\.?\d[-+.\deE]*+)++[ \t]*+")
+_KNOWN = "Trimpot reads raw, measure, JSON, CSV, Touchstone, CITI and MDIF files"
 
 
 class UnknownFormatError(ValueError):
     """The text is not a damaged file of a known format, but something else."""
 
 
-def read_results(path: Path) -> Results:
-    """Raises OSError, or ValueError with the cause for anything but a whole file of a known format."""
+class BareColumnsError(ValueError):
+    """Numbers alone, in which no name can be found."""
+
+
+def read_results(path: Path, wanted: Collection[str] = ()) -> Results:
+    """Raises OSError, or ValueError with the cause for anything but a whole file of a known format.
+
+    The names that are `wanted` help to find a table's head.
+    """
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size  # 0 for a pipe
         data = file.read((size or MAX_RAW_BYTES) + 1) if size <= MAX_RAW_BYTES else b""
@@ -44,7 +60,7 @@ def read_results(path: Path) -> Results:
         text = decode(data)
     except ValueError:
         raise ValueError(f"the file is cut short, or in an unknown binary format; {_KNOWN}") from None
-    return _read_text(_COLOUR.sub("", text), path)
+    return _read_text(without_colours(text), path, wanted)
 
 
 def _read_spice_raw(data: bytes) -> Results:
@@ -54,11 +70,15 @@ def _read_spice_raw(data: bytes) -> Results:
     return Results("SPICE raw", plots=plots)
 
 
-def _read_text(text: str, path: Path) -> Results:
+def _read_text(text: str, path: Path, wanted: Collection[str]) -> Results:
     if not text.strip():
         raise ValueError("the file is empty")
     if text.count("\n") > MAX_LINES:
         raise ValueError(f"the file is longer than the limit of {MAX_LINES:,} lines")
+    if path.suffix.lower() == ".json":
+        return read_json(text).as_results("JSON")
+    if path.suffix.lower() in (".csv", ".tsv") and not is_hspice(text):
+        return read_table(text, wanted).as_results("Table")
     for is_format, read in _TEXT_FORMATS:
         if is_format(text):
             return read(text)
@@ -66,9 +86,31 @@ def _read_text(text: str, path: Path) -> Results:
         return read_touchstone(text, path)
     if is_ltspice(text):
         return read_ltspice(text)
-    if results := read_named_values(text, path):
-        return results
-    raise UnknownFormatError(f"the file holds no results in a known format; {_KNOWN}")
+    if not is_ngspice_log(text) and is_netlist(text):
+        raise UnknownFormatError("this is a netlist, not a result file; `trimpot init` drafts a study from one")
+    return _read_lines(text, path, wanted)
+
+
+def _read_lines(text: str, path: Path, wanted: Collection[str]) -> Results:
+    """A tool's lines are read strictly. A script's may have units, or be JSON or a table."""
+    strict = read_named_values(text, path)
+    if strict and strict.format != LINES:
+        return strict
+    if _JSON_START.match(text):
+        with contextlib.suppress(ValueError):  # other output may follow it
+            return read_json(text).as_results("JSON")
+    report = read_printed(text, wanted)
+    if not report.values and all(map(_NUMBERS_IN_COLUMNS.fullmatch, text.strip().split("\n")[-2:])):
+        mend = "in ngspice, put `write` in place of `wrdata`; from a script, write CSV with a row of names"
+        raise BareColumnsError(f"the file holds bare columns of numbers; {mend}")
+    named = {name: value for name, value in report.values.items() if name in wanted or len(name.split()) == 1}
+    results = Report(named, report.plots).as_results(LINES)
+    if not (results.measures or results.plots or strict):
+        raise UnknownFormatError(f"the file holds no results in a known format; {_KNOWN}")
+    # Only the strict reader knows ngspice's "failed!", and what may follow a value on its line.
+    seen = set(map(str.lower, results.measures))
+    others = {name: value for name, value in (strict.measures if strict else {}).items() if name not in seen}
+    return Results(LINES, {**results.measures, **others}, results.plots)
 
 
 # Those that announce themselves.

@@ -9,6 +9,7 @@ from trimpot_notation.text import read_text
 from trimpot_simulators.readers.measure_log import read_measure_log
 from trimpot_simulators.readers.results import Results
 
+LINES = "name = value lines"
 _MAX_NETLIST_BYTES = 32_000_000
 _LEAST_ALIKE = 3
 _XYCE_SUFFIX = re.compile(r"\.m[tsa]\d+", re.IGNORECASE)
@@ -24,9 +25,13 @@ _MEND = "set .OPTIONS MEASURE MEASFAIL=1"
 _log = logging.getLogger("trimpot")
 
 
+def is_ngspice_log(text: str) -> bool:
+    return bool(_NGSPICE.search(text))
+
+
 def read_named_values(text: str, path: Path) -> Results | None:
     """None if the text is of neither tool, and has no such line."""
-    is_ngspice = bool(_NGSPICE.search(text))
+    is_ngspice = is_ngspice_log(text)
     if _ABORTED.search(text):
         raise ValueError(f"ngspice did not finish an analysis{_first_error(text)}")
     measures = read_measure_log(_with_last_line_ended(text))
@@ -36,7 +41,7 @@ def read_named_values(text: str, path: Path) -> Results | None:
         return Results("Xyce measures", measures | fourier) if measures or fourier else None
     if is_ngspice and not measures:
         raise ValueError(f"the log holds no measurement{_first_error(text)}")
-    return Results("ngspice log" if is_ngspice else "name = value lines", measures) if measures else None
+    return Results("ngspice log" if is_ngspice else LINES, measures) if measures else None
 
 
 def _first_error(text: str) -> str:

@@ -31,6 +31,7 @@ class Results:
     measures: Mapping[str, float] = field(default_factory=dict)  # NaN where one failed
     plots: Sequence[Plot] = ()
     steps: Sequence[Mapping[str, float]] = ()  # a stepped run's parameters and measures, in place of `measures`
+    unclear: Mapping[str, str] = field(default_factory=dict)  # why each is neither a number nor a failure
 
     @classmethod
     def of_steps(cls, format: str, steps: Sequence[Mapping[str, float]]) -> "Results":

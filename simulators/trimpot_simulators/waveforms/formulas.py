@@ -15,12 +15,11 @@ from trimpot_simulators.expressions import MAX_LENGTH, Computation, compile_word
 from trimpot_simulators.readers.results import Plot
 from trimpot_simulators.waveforms import networks
 from trimpot_simulators.waveforms.curves import Real
-from trimpot_simulators.waveforms.signals import find_vector
+from trimpot_simulators.waveforms.signals import GROUND, NODE, find_vector
 
 _SMALLEST = 1e-30  # a perfect match is -600 dB, not unmeasured
-_NODE = r"""\s*([^\s(),"'`$;{}\\]+)\s*"""
 _TOKEN = re.compile(
-    rf"(?P<signal>[vV]\({_NODE}(?:,{_NODE})?\)|[iI]\({_NODE}\))"
+    rf"(?P<signal>[vV]\({NODE}(?:,{NODE})?\)|[iI]\({NODE}\))"
     r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?: *[^\W\d_]+)?)"
     r"|(?P<name>[^\W\d][\w.]*)(?P<index>\s*(?:\(\s*\d+\s*(?:,\s*\d+\s*)?\)|\[\s*\d+\s*(?:,\s*\d+\s*)?\]|\(\s*[sS]\s*\)))?"
     r"|(?P<sign>\*\*|[-+*/^(),\s])|."
@@ -122,7 +121,7 @@ def parse_formula(text: str) -> Formula:
     names: dict[str, str] = {}
 
     def vector(name: str) -> str:
-        return "0.0" if name in ("v(0)", "v(gnd)") else names.setdefault(name, f"_{len(names)}")
+        return "0.0" if name in GROUND else names.setdefault(name, f"_{len(names)}")
 
     compute = compile_words([_word(token, vector) for token in _TOKEN.finditer(text)], _FUNCTIONS)
     if compute is None or not _has_right_arguments(compute):

@@ -16,14 +16,10 @@ from trimpot_simulators.readers.results import Plot
 from trimpot_simulators.waveforms import bands, frequency, stability, transient
 from trimpot_simulators.waveforms.curves import Real, window
 from trimpot_simulators.waveforms.formulas import parse_formula
-from trimpot_simulators.waveforms.signals import find_vector
+from trimpot_simulators.waveforms.signals import GROUND, NODE, find_vector
 
-_NAME = r"""\s*([^\s(),"'`$;{}\\]+)\s*"""
-_SIGNAL = re.compile(rf"{_NAME}|\s*v\({_NAME}(?:,{_NAME})?\)\s*|\s*i\({_NAME}\)\s*")
+_SIGNAL = re.compile(rf"{NODE}|\s*v\({NODE}(?:,{NODE})?\)\s*|\s*i\({NODE}\)\s*")
 _S_PARAMETER = re.compile(r"s\(\d+,\d+\)")
-GROUND = ("v(0)", "v(gnd)")
-
-Positive = Annotated[Number, Field(gt=0)]
 
 
 class Measure(Table):
@@ -36,7 +32,7 @@ class Measure(Table):
     stop: Number | None = Field(None, alias="to")
     tolerance: Annotated[Number, Field(gt=0, lt=1)] = 0.01
     analysis: str | None = None
-    run: Annotated[int, Field(ge=1)] = 1
+    run: Annotated[int, Field(ge=1)] | None = None
 
     @field_validator("source", mode="before")
     @classmethod

@@ -11,15 +11,14 @@ from trimpot_simulators.waveforms.measure import KINDS, Measure, Waveforms
 
 _OVER_STEPS: dict[str, Callable[[list[float]], float]] = {"max": max, "min": min, "mean": statistics.fmean}
 _DETAILS = re.compile(r"\[[\d/]+\]|<[^<>]*>|\s\S+=.*")  # of "SP SP1[1] <amp.log> freq=(1 GHz->2 GHz)"
+_TITLED = {"tran": "tran(sient)?", "op": "op(erating point)?"}
 _AXIS_OF = {"ac": "freq", "noise": "freq", "tran": "time"}
 
 
 def measure_plots(plots: Sequence[Plot], measure: Measure) -> float:
     """Max, min and mean cover every step of a parameter sweep. Raises ValueError with the reason."""
-    if measure.source:
-        raise ValueError('power needs a SPICE netlist; take the "mean" of an output like "-v(vdd) * i(vdd)"')
     steps = _holders(_of_analysis(plots, measure), measure)
-    if "run" in measure.model_fields_set:
+    if measure.run:
         if measure.run > len(steps):
             raise ValueError(f"run is {measure.run}, but only {len(steps)} of the results have its signals")
         steps = [steps[measure.run - 1]]
@@ -48,7 +47,7 @@ def _of_analysis(plots: Sequence[Plot], measure: Measure) -> list[Plot]:
         return swept
     if measure.analysis is None:
         return list(plots)
-    wanted = re.sub(r"^tran$", "tran(sient)?", re.escape(measure.analysis.lower()))
+    wanted = _TITLED.get(measure.analysis.lower(), re.escape(measure.analysis.lower()))
     if chosen := [plot for plot in plots if re.search(rf"(?<!\w){wanted}(?!\w)", title_of(plot).lower())]:
         return chosen
     mend = suggest(measure.analysis, map(title_of, plots))

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from trimpot_simulators.readers.results import Plot
 
+NODE = r"""\s*([^\s(),"'`$;{}\\]+)\s*"""  # a pattern for the name of a node or an element
+GROUND = ("v(0)", "v(gnd)")
 AXES = ("freq", "frequency", "time")
 _SPELLINGS = (
     (re.compile(r"v\((.+)\)"), r"\1"),

@@ -46,6 +46,29 @@ def test_a_table_for_people(read, name, row):
     assert row.split() in [line.split() for line in read(name).out.splitlines()]
 
 
+def test_a_row_has_one_number_format(cli, folder):
+    (folder / "a.csv").write_text("time,out\n1e-9,0.632\n2e-9,6.319\n3e-6,0.09495\n")
+    rows = [line.split() for line in cli("read", "a.csv").out.splitlines()]
+    assert rows[-2:] == [["time", "1n", "3u", "1n", "3u"], ["out", "0.632", "0.09495", "0.09495", "6.319"]]
+
+
+def test_an_unclear_value_is_shown_with_its_cause(cli, folder):
+    (folder / "a.json").write_text('{"Gain": "61 dB", "ugbw": "5M"}')
+    assert cli("read", "a.json", "--json").json == {"Gain": 61, "ugbw": None}
+    assert 'ugbw has no value: "5M" is milli to SPICE' in cli("read", "a.json").out
+
+
+def test_a_typo_in_a_told_file_leaves_the_trial_open(served, folder):
+    served("create", "study.toml")
+    served("ask", "divider")
+    (folder / "a.json").write_text('{"power": "5M", "vout": 1}')
+    refused = served("tell", "divider", 1, "-f", "a.json")
+    assert refused.code == 1
+    assert "power is left out" in refused.err
+    (folder / "a.csv").write_text("power [mW],vout\n5,1\n")
+    assert served("tell", "divider", 1, "-f", "a.csv").code == 0
+
+
 @pytest.mark.parametrize("command", ["read", "init"])
 @pytest.mark.parametrize("name", ["absent", "letter.txt", "."])
 def test_a_refusal_is_one_line(cli, folder, command, name):

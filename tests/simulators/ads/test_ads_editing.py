@@ -161,7 +161,7 @@ def test_a_variable_in_an_include_gets_a_sized_copy(ads, write, folder):
         ({"metrics": ["gain"]}, "metric 'gain': .* did you mean 'Gain'"),
         ({"measure": {"p": {"kind": "power", "source": "v1"}}}, "simulator.measure.p: power is for SPICE"),
         ({"variations": {"a": {"param": "R1.File", "sigma": 1}}}, "simulator.variations.a: it is a text"),
-        ({"variations": {"a": {"param": "w", "sigma": "0.1 * nope"}}}, "simulator.variations.a: .*'nope'"),
+        ({"variations": {"a": {"param": "w", "sigma": "0.1 * nope"}}}, "simulator.variations.a.sigma: .*'nope'"),
         ({"executable": "adssim"}, "simulator.executable: cannot find 'adssim'; set HPEESOF_DIR"),
     ],
 )

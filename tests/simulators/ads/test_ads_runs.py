@@ -64,7 +64,7 @@ def test_equations_come_from_the_dataset(ads):
     text = TANK + "aele Match=dB(S(1,1));Worst=max(dB(S(1,1)));\naele Broken=S(3,3);Spare=max(ls);\n"
     measure = {"zero": {"kind": "max", "output": "abs(Match - dB(S11))", "analysis": "SP1"}}
     outcome = ads(text, [], ["Worst", "zero", "Broken", "Match"], measure=measure).simulate(Job("a", {}))
-    expected = {"Worst": s11(band=[1e9, 3e9]), "zero": 0, "Broken": math.nan, "Match": math.nan, "spare": 4}
+    expected = {"Worst": s11(band=[1e9, 3e9]), "zero": 0, "Broken": math.nan, "Match": math.nan, "Spare": 4}
     assert outcome.metrics == pytest.approx(expected, nan_ok=True)
     assert outcome.unmeasured["Broken"].startswith("Evaluation failed for ` Broken=S(3,3)'")
     assert "it has 5 values" in outcome.unmeasured["Match"]
@@ -160,3 +160,29 @@ def test_the_executable_decides_the_release_and_a_wrapper_sets_its_own(root, fol
     assert find_installation("hpeesofsim", folder, {"PATH": str(root / "bin")}, "linux").environment["HPEESOF_DIR"]
     write("bin/submit", "").chmod(0o755)
     assert find_installation("bin/submit", folder, {}, "linux").environment == {}
+
+
+@pytest.mark.parametrize(
+    ("keys", "doubt"),
+    [
+        ({"output": "dB(S21x)"}, "nothing in the netlist defines s21x"),
+        ({"output": "dB(S(2,1))"}, r"it needs S\(2,1\), but the netlist has 1 port"),
+        ({"analysis": "SP2"}, "the netlist has no analysis 'SP2'; did you mean 'SP1'"),
+    ],
+)
+def test_a_doubtful_name_is_reported_before_a_missing_ads(ads, caplog, keys, doubt):
+    measure = {"s11": S11["s11"] | keys}
+    with pytest.raises(SetupError, match=rf"^simulator\.measure\.s11: {doubt}.*cannot find 'gone'"):
+        ads(TANK, ["ls"], ["s11"], measure=measure, executable="gone")
+    ads(TANK, ["ls"], ["s11"], measure=measure)
+    assert caplog.messages[0].startswith("trimpot: simulator.measure.s11: ")
+
+
+def test_without_ads_a_study_that_fits_is_said_to(ads):
+    measure = S11 | {"node": {"kind": "max", "output": "mag(v(b) * i(R1))", "analysis": "sp1"}}
+    with pytest.raises(SetupError, match=r"^simulator\.executable: cannot find .* names fit the netlist"):
+        ads(TANK, ["ls"], ["S11"], measure=measure, executable="gone")
+
+
+def test_comments_and_line_ends_keep_the_fingerprint(ads):
+    assert ads(TANK).fingerprint == ads("; exported today\r\n\r\n" + TANK.replace("\n", "\r\n")).fingerprint

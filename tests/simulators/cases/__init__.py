@@ -27,7 +27,8 @@ def moved_away(path):
 class Case:
     write: Callable[[Path], dict]  # fills the study's folder, and gives the [simulator] table without `kind`
     source: str  # the netlist or script that it wrote
-    comment: str  # a line that may be added to the source
+    edit: str  # a line of code that may be added to the source
+    fingerprint: str  # of what `write` wrote. Sessions store it, so it must never change
     broken: Callable[[Path], contextlib.AbstractContextManager]  # within it, the tool cannot run any design
     # What changes a good design into one that has no result, that has `ratio` alone, and that never ends.
     failing: Mapping = field(default_factory=lambda: {"mode": 1})

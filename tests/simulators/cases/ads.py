@@ -33,4 +33,4 @@ def without_licence(folder):
     (folder / "ADS/no-licence").unlink()
 
 
-CASE = Case(write, "divider.log", "; edited", broken=without_licence)
+CASE = Case(write, "divider.log", "edited=1", "929bdba156fc1a96", broken=without_licence)

@@ -33,4 +33,4 @@ def without_licence(folder):
     (folder / "no licence").unlink()
 
 
-CASE = Case(write, "divider.sh", "# edited", broken=without_licence)
+CASE = Case(write, "divider.sh", "edited=1", "93fdafb7fe4883f2", broken=without_licence)

@@ -23,4 +23,6 @@ def write(folder):
     return {"netlist": "divider.cir", "executable": "./spice"}
 
 
-CASE = Case(write, "divider.cir", "* edited", broken=lambda folder: moved_away(folder / "spice"))
+CASE = Case(
+    write, "divider.cir", ".param edited=1", "157e621cfb30b7fe", broken=lambda folder: moved_away(folder / "spice")
+)

@@ -15,4 +15,4 @@ def solve(r, wire, load, is_bad):
     return circuit.simulator().operating_point()["out"].as_ndarray()
 """
 
-CASE = Case(writer(SOLVE), "divider.py", "# edited", without_licence, is_integration=True)
+CASE = Case(writer(SOLVE), "divider.py", "edited = 1", "7e10af160a6fb898", without_licence, is_integration=True)

@@ -39,4 +39,4 @@ def without_licence(folder):
     (folder / "no licence").unlink()
 
 
-CASE = Case(writer(SOLVE), "divider.py", "# edited", without_licence)
+CASE = Case(writer(SOLVE), "divider.py", "edited = 1", "5d8180e2e5a35b09", without_licence)

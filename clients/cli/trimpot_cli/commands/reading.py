@@ -10,7 +10,7 @@ from trimpot_cli.target import JsonOption
 
 
 def read(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A raw, measure, Touchstone, CITI or MDIF file.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Raw, measure, JSON, CSV or network data.")],
     json: JsonOption = False,
 ) -> None:
     """Show what Trimpot reads from a simulator's result file."""

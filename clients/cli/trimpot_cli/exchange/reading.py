@@ -11,7 +11,8 @@ from typing import Any
 
 import trimpot
 from trimpot_cli.exchange import csv_reading, json_files
-from trimpot_cli.exchange.batches import Batch, BatchCorner
+from trimpot_cli.exchange.batches import Batch
+from trimpot_cli.terminal import note
 from trimpot_notation.text import read_text
 
 MAX_FILE_BYTES = 128 * 2**20
@@ -36,15 +37,16 @@ def read_batch(path: Path, session: trimpot.Session | None) -> Batch:
 
 
 def read_metrics(path: Path) -> Mapping[str, float | None]:
-    """One run's: a JSON object, or a measure file."""
+    """One run's. An unclear value is left out, so that a typo is refused and not told as a failed measurement."""
     from trimpot_simulators.readers.files import read_results
 
     with _opened(path) as file:
-        if file.suffix.lower() == ".json" or (path.name == "-" and _is_json(file, _text(file))):
-            return BatchCorner.read({"metrics": json_files.parse_json(_text(file))}).metrics
-        if measures := read_results(file).measures:
-            return measures
-        raise ValueError("it holds no measurements of a single run; see what `trimpot read` finds")
+        results = read_results(file)
+        for name, why in results.unclear.items():
+            note(f"{path}: {name} is left out: {why}")
+        if not results.measures:
+            raise ValueError("it holds no measurements of a single run; see what `trimpot read` finds")
+        return results.measures
 
 
 @contextmanager

@@ -1,19 +1,18 @@
 """The netlist's own results, or else waveform measurements that suit it, and a guess at the spec."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from trimpot_simulators.drafts.draft import Entry, Item, Section
+from trimpot_simulators.drafts.draft import MAX_METRICS, MAX_NAME_LENGTH, Entry, Item, Section
 from trimpot_simulators.ngspice.circuit import TOP
 from trimpot_simulators.ngspice.draft.survey import Survey
-from trimpot_simulators.ngspice.draft.uses import is_supply, is_supply_name
+from trimpot_simulators.ngspice.draft.uses import is_supply, is_supply_name, stimuli
 from trimpot_simulators.ngspice.script import ANALYSES
 from trimpot_simulators.ngspice.statements import Statement
 
 _MEASURED_ANALYSES = ("ac", "dc", "tran", "sp")
-_MAX_METRICS = 128
-_MAX_NAME_LENGTH = 128
+_OPEN_LOOP = "only if the test bench opens the loop: it says nothing of a filter or a closed loop"
 # In the order in which they make a good objective.
 _GOALS = (
     (re.compile(r"power|pwr|energy|area|^p_?(avg|dc|diss|tot)|^i_?(dd|q|sup)"), "minimize"),
@@ -35,12 +34,23 @@ class Metric:
     remark: str = ""
     is_doubtful: bool = False  # so it is not made the objective
     measure: Mapping[str, Item] | None = None
+    is_negative: bool = False  # so less of it is a greater number
+    caveat: str = ""  # about its measurement
 
     @property
     def goal(self) -> tuple[int, str]:
         """Its rank as an objective, and its likely direction."""
         ranked = ((rank, goal) for rank, (pattern, goal) in enumerate(_GOALS) if pattern.search(self.name.lower()))
-        return next(ranked, (len(_GOALS), "minimize"))
+        rank, goal = next(ranked, (len(_GOALS), "minimize"))
+        return rank, "maximize" if self.is_negative else goal
+
+    @property
+    def bounds(self) -> dict[str, Item]:
+        """Both, unless its name tells the side."""
+        rank, goal = self.goal
+        if self.is_negative or rank == len(_GOALS):
+            return {"min": "?", "max": "?"}
+        return {"min" if goal == "maximize" else "max": "?"}
 
 
 def analyses_of(survey: Survey) -> set[str]:
@@ -51,10 +61,10 @@ def analyses_of(survey: Survey) -> set[str]:
 
 def spec_sections(survey: Survey) -> tuple[Section, Section, Section]:
     """The objectives, the constraints and the waveform measurements."""
-    found = {each.name.lower(): each for each in _own_metrics(survey) if len(each.name) <= _MAX_NAME_LENGTH}
+    found = {each.name.lower(): each for each in _own_metrics(survey) if len(each.name) <= MAX_NAME_LENGTH}
     offered = [each for each in _waveform_metrics(survey) if each.name not in found]
     needs_them = all(metric.is_doubtful for metric in found.values())
-    metrics = [*offered * needs_them, *found.values()][:_MAX_METRICS]
+    metrics = [*offered * needs_them, *found.values()][:MAX_METRICS]
     if not metrics:
         mend = 'add a .meas line to the netlist, and name it here, like power = "minimize"'
         return (
@@ -68,17 +78,13 @@ def spec_sections(survey: Survey) -> tuple[Section, Section, Section]:
         ['DECIDE what to "minimize" or "maximize": this is a guess from the names. Several give a trade-off.'],
     )
     constraints = Section(
-        [
-            Entry(each.name, {"min" if each.goal[1] == "maximize" else "max": "?"}, each.remark, is_active=False)
-            for each in metrics
-            if each is not chosen
-        ],
+        [Entry(each.name, each.bounds, each.remark, is_active=False) for each in metrics if each is not chosen],
         [
             "DECIDE the spec: give each metric that matters a min, a max or both. Without one, the search gives up "
             "everything for the objective. `trimpot check` shows their present values."
         ],
     )
-    measures = [Entry(each.name, each.measure, is_active=needs_them) for each in offered if each.measure]
+    measures = [Entry(each.name, each.measure, each.caveat, needs_them) for each in offered if each.measure]
     remark = "Metrics that Trimpot can take from the waveforms. Check that they name the right nodes and sources."
     return objectives, constraints, Section(measures, [remark] * bool(measures))
 
@@ -112,14 +118,15 @@ def _measurement(statement: Statement, analyses: set[str]) -> Metric:
     if not statement.is_command and analysis.lower() not in analyses.intersection(_MEASURED_ANALYSES):
         return Metric(name, "ngspice needs an ac, dc or tran analysis of its type", is_doubtful=True)
     if _SOURCE_CURRENT.search(statement.code):
-        return Metric(name, "a current out of a source is negative", is_doubtful=True)
+        return Metric(name, "a current out of a source is negative", is_doubtful=True, is_negative=True)
     return Metric(name)
 
 
 def _waveform_metrics(survey: Survey) -> Iterator[Metric]:
     analyses = analyses_of(survey)
     sources = [each for key, each in survey.circuit.elements[TOP].items() if key[0] == "v" and each.words[3:]]
-    supplies = [each.words[0] for each in list(filter(is_supply, sources)) or sources * (len(sources) == 1)]
+    lone = [each for each in sources if len(sources) == 1 and not stimuli(each)]
+    supplies = [each.words[0] for each in list(filter(is_supply, sources)) or lone]
     if supplies and analyses & {"op", "tran"}:
         yield Metric("power", measure={"kind": "power", "source": supplies if supplies[1:] else supplies[0]})
     if "noise" in analyses:
@@ -132,11 +139,26 @@ def _waveform_metrics(survey: Survey) -> Iterator[Metric]:
         yield Metric("gain", "dB", measure={"kind": "gain", **output})
         yield Metric("bandwidth", "Hz", is_doubtful=True, measure={"kind": "bandwidth", **output})
         if any(each.keyword[0] in "mqjxeg" and not each.is_command for each in survey.own):  # it may amplify
-            yield Metric("ugbw", "Hz", is_doubtful=True, measure={"kind": "unity_gain_bandwidth", **output})
-            yield Metric("pm", "°, of an open loop", is_doubtful=True, measure={"kind": "phase_margin", **output})
+            for name, unit, kind in (("ugbw", "Hz", "unity_gain_bandwidth"), ("pm", "°", "phase_margin")):
+                measure = {"kind": kind, **output}
+                yield Metric(name, f"{unit}, of an open loop only", True, measure, caveat=_OPEN_LOOP)
     if "tran" in analyses:
-        yield Metric("delay", "s", is_doubtful=True, measure={"kind": "delay", **output})
-        yield Metric("settling", "s, of a step", is_doubtful=True, measure={"kind": "settling", **output})
+        edge = _edge(sources)
+        signals = output | ({"input": edge} if edge else {})
+        caveat = "" if edge else "from time 0; add `input` to count from its edge"
+        yield Metric("delay", "s", True, {"kind": "delay", **signals}, caveat=caveat)
+        yield Metric("settling", "s, of a step", True, {"kind": "settling", **signals}, caveat=caveat)
+
+
+def _edge(sources: Sequence[Statement]) -> str:
+    """The signal of a source that steps, best one that is named like an input, or ""."""
+    stepping = [each.words for each in sources if {"pulse", "pwl", "exp"}.intersection(stimuli(each))]
+    if not stepping:
+        return ""
+    _, plus, minus, *_ = min(
+        stepping, key=lambda words: (is_supply_name(words[1]), "in" not in "".join(words[:2]).lower())
+    )
+    return (f"v({plus})" if minus.lower() in ("0", "gnd") else f"v({plus},{minus})").lower()
 
 
 def _output_node(survey: Survey) -> str:

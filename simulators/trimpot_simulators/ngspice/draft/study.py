@@ -1,13 +1,17 @@
 """Joins the variables, the spec and the corners of a SPICE netlist into a draft."""
 
+import itertools
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from trimpot_simulators.adapter import SetupError
-from trimpot_simulators.drafts.draft import Draft, Entry, Section
+from trimpot_simulators.drafts.draft import Draft, Entry, Section, listed
+from trimpot_simulators.ngspice.circuit import misspelt_numbers
 from trimpot_simulators.ngspice.draft.metrics import analyses_of, spec_sections
 from trimpot_simulators.ngspice.draft.survey import Survey, survey
-from trimpot_simulators.ngspice.draft.variables import Param, designers_params, listed, variables_section
+from trimpot_simulators.ngspice.draft.variables import Param, designers_params, variables_section
+from trimpot_simulators.ngspice.statements import Statement
 
 _LISTED_MISSING = 5
 _FOREIGN = {".alter", ".backanno", ".data", ".global_param", ".protect", ".step"}
@@ -39,6 +43,8 @@ def _remarks(found: Survey) -> Iterator[str]:
         yield f"MEND {cause}. Parameters from there are not listed."
     for cause in _lost_title(found):
         yield f"MEND the netlist. {cause}."
+    for cause in itertools.islice(misspelt_numbers(found.own), _LISTED_MISSING):
+        yield f"MEND {cause}."
     if not analyses_of(found):
         yield "MEND the netlist: it runs no analysis. Add one, such as .op, .ac or .tran."
     if foreign := sorted(_FOREIGN.intersection(each.keyword for each in found.own)):
@@ -57,8 +63,22 @@ def _corners(found: Survey, params: Sequence[Param]) -> Section:
         for param in params
         if param.value and param.is_supply
     ]
-    entries.append(Entry("temp", [-40, 27, 85], is_active=False))
+    remarks = ["Optional. The lists span a grid, and each of its corners costs one simulation."]
+    if sweep := next(filter(_sweeps_temperature, found.own), None):
+        remarks.append(f"No temperature is offered: the netlist sweeps it itself ({sweep.place}).")
+    else:
+        entries.append(Entry("temp", [-40, 27, 85], is_active=False))
     processes = [name for name in found.sections if name.rpartition("_")[2] in _PROCESSES]
     if plain := [name for name in processes if name in _PROCESSES] or processes[:5]:
         entries.append(Entry("process", plain, is_active=False))
-    return Section(entries, ["Optional. The lists span a grid, and each of its corners costs one simulation."])
+    return Section(entries, remarks)
+
+
+def _sweeps_temperature(statement: Statement) -> bool:
+    """With a DC sweep, a list of temperatures, or the variable of a loop."""
+    keyword, *words = statement.code.lower().split()
+    if keyword in (".dc", "dc", ".step"):
+        return "temp" in words
+    if keyword == ".temp":
+        return len([word for word in statement.words[1:] if word != "="]) > 1
+    return statement.is_command and bool(re.search(r"\btemp\s*=\s*\$", statement.code, re.IGNORECASE))

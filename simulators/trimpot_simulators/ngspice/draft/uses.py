@@ -48,6 +48,11 @@ def is_supply(element: Statement) -> bool:
     return element.keyword[0] == "v" and len(names) == 3 and is_steady and any(map(is_supply_name, names[:2]))
 
 
+def stimuli(source: Statement) -> list[str]:
+    """Its signals besides the DC level, such as "ac" and "pulse"."""
+    return _STIMULUS.findall(" ".join(source.words[3:]).lower())
+
+
 class Uses:
     def __init__(self, statements: Sequence[Statement], own: Collection[Statement]) -> None:
         self._direct: dict[str, dict[Use, None]] = defaultdict(dict)

@@ -6,14 +6,12 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from trimpot_notation.numbers import parse_number
-from trimpot_simulators.drafts.draft import Entry, Item, Section
-from trimpot_simulators.ngspice.circuit import SPICE_NUMBER, TOP, Circuit, Site
+from trimpot_simulators.drafts.draft import MAX_NAME_LENGTH, MAX_VARIABLES, Entry, Item, Section, listed
+from trimpot_simulators.ngspice.circuit import INFIX_NUMBER, SPICE_NUMBER, TOP, Circuit, Site
 from trimpot_simulators.ngspice.draft.survey import Survey
 from trimpot_simulators.ngspice.draft.uses import Role, Use, Uses, is_supply_name
 
-_MAX_VARIABLES = 200
 _MAX_PARAMS = 2000
-_MAX_NAME_LENGTH = 128
 _LISTED = 12
 _SPAN = 4  # a size goes from a quarter of its value to four times it
 _VOLTAGE_SPAN = 0.3
@@ -23,6 +21,7 @@ _CONDITION = re.compile(
 )
 _COUNT = re.compile(r"\w*(?:finger|mult|turns|stages)\w*|nf(?:in)?(?:\d+|_\w+)?")
 _LOAD = re.compile(r"r_?(?:load\w*|l|source|src)")
+_LIKE_MEGA = re.compile(r"([-+]?[\d.]+)(?:M(?i:ohms?)?|(?i:mhz))")
 _STATISTICS = re.compile(r"sw_stat\w*|mc_\w+|\w*mismatch\w*")
 
 
@@ -48,7 +47,7 @@ def designers_params(survey: Survey) -> list[Param]:
     uses = Uses(survey.circuit.statements, own)
     params = []
     for key, sites in _overridable(survey.circuit):
-        if not all(site.statement in own for site in sites) or len(key) > _MAX_NAME_LENGTH:
+        if not all(site.statement in own for site in sites) or len(key) > MAX_NAME_LENGTH:
             continue
         param = Param(_spelling(key, sites[-1]), sites[-1].value, _number(survey.circuit, key), uses.of(key))
         # A PDK may keep its switches in a file without models.
@@ -70,7 +69,7 @@ def variables_section(survey: Survey, params: Sequence[Param]) -> Section:
     }
     entries = [_entry(param, shortest, _why_fixed(survey, param, altered)) for param in numbers]
     entries.sort(key=lambda entry: not entry.is_active)
-    entries[_MAX_VARIABLES:] = [replace(entry, is_active=False) for entry in entries[_MAX_VARIABLES:]]
+    entries[MAX_VARIABLES:] = [replace(entry, is_active=False) for entry in entries[MAX_VARIABLES:]]
     if entries and not entries[0].is_active:  # a study needs one
         first = next((i for i, param in enumerate(numbers) if param.value and param.uses), 0)
         entries[first] = replace(entries[first], is_active=True)
@@ -78,7 +77,7 @@ def variables_section(survey: Survey, params: Sequence[Param]) -> Section:
     for param in texts:
         choice = param.text.strip('"')
         # ngspice takes a model's name from a parameter only when a study writes it out.
-        is_model = choice.lower() in survey.circuit.models and len(entries) < _MAX_VARIABLES
+        is_model = choice.lower() in survey.circuit.models and len(entries) < MAX_VARIABLES
         entries.append(Entry(param.name, {"choices": [choice], "start": choice}, "add the others", is_model))
     remarks = [
         "DECIDE the ranges: these are guesses about the netlist's own values. Keep them within your process's "
@@ -86,13 +85,9 @@ def variables_section(survey: Survey, params: Sequence[Param]) -> Section:
     ]
     if derived := [param.name for param in params if param.value is None and param not in texts]:
         remarks.append(f"Computed by the netlist, so not listed: {listed(derived, _LISTED)}.")
-    if sum(entry.is_active for entry in entries) == _MAX_VARIABLES:
-        remarks.append(f"A study takes at most {_MAX_VARIABLES} variables.")
+    if sum(entry.is_active for entry in entries) == MAX_VARIABLES:
+        remarks.append(f"A study takes at most {MAX_VARIABLES} variables.")
     return Section(entries, remarks)
-
-
-def listed(names: Sequence[str], limit: int) -> str:
-    return ", ".join(names[:limit]) + (f" and {len(names) - limit} more" if len(names) > limit else "")
 
 
 def _overridable(circuit: Circuit) -> Iterator[tuple[str, list[Site]]]:
@@ -110,7 +105,7 @@ def _may_be_used(survey: Survey, param: Param) -> bool:
 
 
 def _spelling(key: str, site: Site) -> str:
-    before = site.statement.code[max(0, site.span[0] - 2 * _MAX_NAME_LENGTH) : site.span[0]]
+    before = site.statement.code[max(0, site.span[0] - 2 * MAX_NAME_LENGTH) : site.span[0]]
     name = before.rstrip().removesuffix("=").rstrip()[-len(key) :]
     return name if name.lower() == key else key
 
@@ -119,8 +114,8 @@ def _number(circuit: Circuit, key: str) -> float | None:
     """Its value, unless that depends on another parameter."""
     text = circuit.param_sites(key)[-1].value.strip("{}' ")
     with contextlib.suppress(ValueError):
-        if re.fullmatch(r"\d+[pnuµk]\d+", text, re.IGNORECASE):  # 4k7
-            return parse_number(text.lower())
+        if infix := INFIX_NUMBER.fullmatch(text):  # which the draft asks to mend
+            return parse_number(f"{infix[1]}.{infix[3]}{infix[2].lower()}")
         if len(text) < 100 and not re.search(r"[^\W\d]", SPICE_NUMBER.sub("", text.replace("μ", "µ"))):
             value = float(f"{circuit.evaluate(key, {}):.12g}")
             return value if not value or 1e-90 < abs(value) < 1e90 else None
@@ -150,7 +145,10 @@ def _entry(param: Param, shortest: float, why_fixed: str) -> Entry:
     remark = listed(elements, 4)
     if _LOAD.fullmatch(param.name.lower()):
         remark += "; remove it if it is the test bench's"
-    return Entry(param.name, _range(param, shortest), why_fixed or remark.lstrip("; "), is_active=not why_fixed)
+    remark = why_fixed or remark
+    if mega := _LIKE_MEGA.fullmatch(param.text.strip("{}' ")):
+        remark += f"; DECIDE: {mega[0]} is milli to SPICE; did you mean {mega[1]}meg? Then mend the netlist"
+    return Entry(param.name, _range(param, shortest), remark.lstrip("; "), is_active=not why_fixed)
 
 
 def _range(param: Param, shortest: float) -> dict[str, Item]:

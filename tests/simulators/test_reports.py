@@ -8,7 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from trimpot_simulators.command.reports import read_json, read_printed, read_table, to_value
+from trimpot_simulators.readers.json_reports import read_json
+from trimpot_simulators.readers.printed import read_printed
+from trimpot_simulators.readers.reports import to_value
+from trimpot_simulators.readers.table_reports import read_table
 
 WANTED = ["gain", "ugbw"]
 RIGHT = {"gain": 61.2, "ugbw": 12.5e6}
@@ -114,3 +117,7 @@ def test_any_text_gives_finite_numbers_or_a_reason(text):
         with contextlib.suppress(ValueError):
             reports.append(read(text))
     assert all(isinstance(v, str) or math.isfinite(v) for report in reports for v in report.values.values())
+
+
+def test_the_lines_of_a_json_object_give_no_names_of_their_own():
+    assert read_printed(json.dumps(RIGHT, indent=2), WANTED).values == RIGHT

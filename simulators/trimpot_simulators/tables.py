@@ -1,0 +1,64 @@
+"""The keys of `[simulator]` that several kinds have, defined once so that they mean the same in each."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field
+
+from trimpot_notation.numbers import parse_number
+from trimpot_notation.tables import Number, Table, to_number
+from trimpot_simulators.adapter import Setup, blame
+from trimpot_simulators.expressions import parse_expression
+from trimpot_simulators.waveforms.measure import Measure
+
+MAX_ENTRIES = 1000
+
+
+def _as_expression(value: object) -> str:
+    if not isinstance(value, str):
+        return repr(to_number(value))
+    try:
+        return repr(parse_number(value))
+    except ValueError:
+        return parse_expression(value).text
+
+
+Positive = Annotated[Number, Field(gt=0)]
+Measures = Annotated[Mapping[str, Measure], Field(max_length=MAX_ENTRIES)]
+
+
+class Variation(Table):
+    sigma: Annotated[str, BeforeValidator(_as_expression)]  # a number, or an expression over the job's values
+
+
+class ParamVariation(Variation):
+    param: str
+
+
+ParamVariations = Annotated[Mapping[str, ParamVariation], Field(max_length=MAX_ENTRIES)]
+
+
+class SimulatorTable(Table):
+    timeout: Positive = 3600.0  # seconds for one solve
+    tail_sigmas: Positive | None = None
+    variations: Mapping[str, Variation] = Field(default={})
+
+    @classmethod
+    def of(cls, setup: Setup) -> Self:
+        """Raises `SetupError`."""
+        with blame(""):
+            return cls.read(setup.table, "simulator")
+
+
+def path_from(folder: Path, typed: str) -> Path:
+    """A path of the table, which starts at the study's folder or at `~`."""
+    return (folder / os.path.expanduser(typed)).absolute()  # noqa: PTH111, which never raises
+
+
+def find_program(folder: Path, typed: str) -> str | None:
+    """A bare name is looked up on PATH."""
+    found = shutil.which(typed if Path(typed).name == typed else str(path_from(folder, typed)))
+    return found and str(Path(found).absolute())
