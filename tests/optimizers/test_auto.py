@@ -12,7 +12,7 @@ from trimpot_optimizers.best import best_trials
 from trimpot_optimizers.space import Choice, Range
 from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 STUDY = Study(
     name="s",

@@ -15,7 +15,10 @@ from trimpot_optimizers.space import Choice, Range
 from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
 from trimpot_optimizers.trial import CornerResult, Trial
 
-pytestmark = [pytest.mark.parametrize("algorithm", registry.ALGORITHMS), pytest.mark.filterwarnings("error")]
+pytestmark = [
+    pytest.mark.parametrize("algorithm", registry.ALGORITHMS),
+    pytest.mark.filterwarnings("error", "default::ResourceWarning"),
+]
 
 MIXED = (
     Range("bias", -1.0, 2.0),

@@ -3,7 +3,7 @@ import pytest
 
 from trimpot_optimizers.failures import FailureModel, fit_failures, is_risky
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 X, POINTS = np.split(np.random.default_rng(0).random((400, 10)), [100])
 

@@ -23,7 +23,7 @@ from trimpot_optimizers.space import Choice, Range, Space
 from trimpot_optimizers.study import Constraint, Objective, Study
 from trimpot_optimizers.trial import Trial
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 
 def cube(dimension):

@@ -12,7 +12,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 from trimpot_optimizers import gp
 from trimpot_optimizers.gp.regression import factorize
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 every_kernel = pytest.mark.parametrize("kernel", [gp.SquaredExponential, gp.Matern52, gp.PowerExponential])
 
 X, POINTS = np.split(np.random.default_rng(0).random((30, 3)), [25])

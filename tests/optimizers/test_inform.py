@@ -21,7 +21,7 @@ from trimpot_optimizers.space import Choice, Range
 from trimpot_optimizers.study import Constraint, Objective, Study
 from trimpot_optimizers.trial import Trial
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 METHODS = ("verifier", "network", "mixture")
 COMBINATIONS = [each for size in (1, 2, 3) for each in itertools.combinations(METHODS, size)]

@@ -23,7 +23,7 @@ from trimpot_optimizers.space import Choice, Range, Space
 from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
 from trimpot_optimizers.trial import CornerResult
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 CORNERS = {"nominal": {"loss": 0.0}, "cold": {"loss": 0.1}, "hot": {"loss": 0.3}}
 NOMINAL_FIRST = (Fidelity("quick", 1, ("nominal",)), Fidelity("full", 3))

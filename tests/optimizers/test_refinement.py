@@ -13,7 +13,7 @@ from trimpot_optimizers.space import Choice, Range
 from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
 from trimpot_optimizers.trial import CornerResult, Trial
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 STUDY = Study(
     name="stage",

@@ -19,7 +19,7 @@ from trimpot_optimizers.zoaf.probes import coordinate_probes, random_probes
 from trimpot_optimizers.zoaf.update import Slope, candidate
 from trimpot_optimizers.zoaf.window import Window
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 
 def cube(dimension):

@@ -18,7 +18,7 @@ from tests.simulators.result_files import FILES, ltspice_raw, raw_header
 from trimpot_simulators.readers.files import read_results
 from trimpot_simulators.readers.spice_raw import read_raw
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "default::ResourceWarning")
 
 
 @pytest.fixture

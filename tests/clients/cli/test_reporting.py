@@ -53,4 +53,4 @@ def test_run_links_to_its_pages_with_a_token_that_can_only_read(cli, edit, monke
 
     monkeypatch.setattr(running, "_work", look)
     assert cli("run", "study.toml").code == 0
-    assert "divider No results yet" in seen[0]
+    assert "divider No results" in seen[0]

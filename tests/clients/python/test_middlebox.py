@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 
 import pytest
 
@@ -27,7 +27,8 @@ def forgetful(target):
         known.add(writer)
         inner_reader, inner_writer = await asyncio.open_connection(target.host, target.port)
         replies = copy(inner_reader, writer, lambda: writer in known)
-        await asyncio.gather(copy(reader, inner_writer, lambda: True), replies)
+        with closing(writer), closing(inner_writer):
+            await asyncio.gather(copy(reader, inner_writer, lambda: True), replies)
 
     with asyncio.Runner() as runner:
         listener, stop = runner.run(asyncio.start_server(relay, "127.0.0.1", 0)), asyncio.Event()

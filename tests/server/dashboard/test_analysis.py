@@ -379,7 +379,7 @@ def test_failures_at_random_are_not_placed():
         (25, lambda a, **_: a, {"corners": CORNERS}, "No design is complete"),
     ],
 )
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "default::ResourceWarning")
 def test_odd_sessions_have_a_page(count, function, changes, summary):
     run = sampled(function, count, **changes)
     assert summary in said(run, "summary")

@@ -59,6 +59,8 @@ def fill(client, api):
 
 def main(name):
     db = FOLDER / f"{name}.db"
+    if db.exists():
+        sys.exit(f"{db} exists, and a release's store is never written again")
     with Server(str(db), "127.0.0.1:0") as server, trimpot.connect(str(server.grpc_address)) as client:
         api = GrpcApi(server.grpc_address)
         fill(client, api)
