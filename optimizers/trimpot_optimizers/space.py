@@ -74,6 +74,17 @@ class Range:
         clipped = min(max(float(value), self.min), self.max)
         return ((math.log(clipped) if self.log else clipped) - low) / (high - low) if high > low else 0.5
 
+    def snap(self, positions: Array) -> Array:
+        """Where the values that they decode to lie."""
+        if self.step is None or self.size == 1:
+            return np.full(len(positions), self.encode(self.min)) if self.size == 1 else positions
+        low, high = self._edges
+        scaled = low + positions * (high - low)
+        steps = np.rint(((np.exp(scaled) if self.log else scaled) - self.min) / self.step)
+        values = self.min + self.step * np.minimum(np.maximum(steps, 0), self.size - 1)
+        snapped: Array = ((np.log(values) if self.log else values) - low) / (high - low)
+        return snapped
+
     def resolution(self, position: float) -> float:
         """The distance in the cube that is sure to reach a neighbouring value; 0 when continuous."""
         if self.step is None or self.size == 1:
@@ -136,6 +147,10 @@ class Choice:
     def encode(self, value: Value) -> float:
         return (self.choices.index(value) + 0.5) / self.size
 
+    def snap(self, positions: Array) -> Array:
+        snapped: Array = (np.minimum(np.floor(positions * self.size), self.size - 1) + 0.5) / self.size
+        return snapped
+
     def resolution(self, position: float) -> float:
         return 1 / self.size if self.size > 1 else 0.0
 
@@ -164,7 +179,7 @@ class Space:
         snapped = np.clip(np.atleast_2d(x), 0.0, 1.0)
         for axis, variable in enumerate(self.variables):
             if math.isfinite(variable.size):
-                snapped[:, axis] = [variable.encode(variable.decode(at)) for at in snapped[:, axis].tolist()]
+                snapped[:, axis] = variable.snap(snapped[:, axis])
         return snapped.reshape(np.shape(x))
 
     def resolution(self, x: Array) -> Array:
@@ -173,6 +188,8 @@ class Space:
 
     def features(self, x: Array) -> Array:
         """Rows of points as a model should see them: choices have no order, so each gets a column."""
+        if not any(isinstance(variable, Choice) for variable in self.variables):
+            return x.copy()
         columns = []
         for axis, variable in enumerate(self.variables):
             column = x[:, axis : axis + 1]

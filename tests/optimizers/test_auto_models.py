@@ -122,11 +122,12 @@ def test_only_wide_positive_ranges_get_a_log_scale():
     assert middle == pytest.approx({"wide": 10, "narrow": 5, "zero": 50, "minus": -50.5})
 
 
-def test_the_cube_snaps_as_a_space_does():
+def test_snapped_points_are_those_of_their_designs():
     grids = [Range("n", 1, 400, step=1), Range("w", 5e-7, 2e-5, True, 5e-9), Range("v", -1, 1.1, step=0.25)]
     cube = Cube(Space([*grids, Range("x", 0, 1), Range("fixed", 2, 2), Choice("device", ("a", "b", "c"))]))
     points = np.random.default_rng(0).uniform(-0.1, 1.1, (200, 6))
-    assert cube.snap(points) == pytest.approx(Space.snap(cube, points), abs=1e-12)
+    one_by_one = np.array([cube.encode(cube.decode(point)) for point in points])
+    assert cube.snap(points) == pytest.approx(one_by_one, abs=1e-11)
 
 
 def test_padded_bounds_hold_just_when_the_yield_does():

@@ -9,7 +9,6 @@ from scipy.optimize import minimize
 from trimpot_optimizers.auto.acquisition import Acquisition
 from trimpot_optimizers.auto.cube import Cube
 from trimpot_optimizers.auto.observations import Observations
-from trimpot_optimizers.auto.surrogate import Forecast
 from trimpot_optimizers.space import Array
 
 _SCATTERED = 96
@@ -78,22 +77,26 @@ def best_first(acquisition: Acquisition, box: Box, scattered: Array, rng: np.ran
 
 
 def _moved(box: Box, points: Array, moves: Array) -> Array:
+    if box.cube.has_only_ranges:
+        return box.centre + moves.reshape(len(points), -1) * box.reach
     moved, free = points.copy(), box.cube.is_range
     moved[:, free] = box.centre[free] + moves.reshape(len(points), -1) * box.reach[free]
     return moved
 
 
 def _features(box: Box, points: Array) -> Array:
-    return box.cube.features(points) if box.cube.is_choice.any() else points
+    return points if box.cube.has_only_ranges else box.cube.features(points)
 
 
 def _climb(acquisition: Acquisition, box: Box, starts: Array) -> Array:
     """All starts at once, as one sum. Far from its peak the acquisition is steep, and asinh evens it out."""
     free, columns = box.cube.is_range, box.cube.range_columns
-    top = float(acquisition(_features(box, starts)).max())
+    top = None
 
     def loss(moves: Array) -> tuple[float, Array]:
+        nonlocal top
         value, gradient = acquisition.with_gradient(_features(box, _moved(box, starts, moves)))
+        top = value.max() if top is None else top
         slopes = gradient[:, columns] * box.reach[free] / np.hypot(1, (value - top) / 3)[:, None]
         return -3 * float(np.arcsinh((value - top) / 3).sum()), -slopes.ravel()
 
@@ -112,17 +115,15 @@ def _model_step(acquisition: Acquisition, box: Box, start: Array) -> Array:
     if not used.any() or free.sum() > _MOST_AXES_FOR_MODEL_STEP:
         return box.centre
     pushed = (acquisition.goals if acquisition.goals.any() else used)[used]
+    margins, reach = _MARGIN * acquisition.bounds * acquisition.goals.any(), box.reach[free]
 
     @lru_cache(maxsize=1)
     def excess(moves: bytes) -> tuple[Array, Array]:
         point = _moved(box, start[None], np.frombuffer(moves))
         forecast, slopes = acquisition.surrogate.linearize(_features(box, point), acquisition.sources)
-        values = cautious(forecast)[0][:, used] - acquisition.levels[used]
-        return values, cautious(slopes)[0][:, used][..., columns] * box.reach[free]
-
-    def cautious(forecast: Forecast) -> Array:
-        margins = _MARGIN * acquisition.bounds * acquisition.goals.any()
-        return forecast.mean + forecast.deviation * margins.reshape(-1, *[1] * (forecast.mean.ndim - 3))
+        values = forecast.mean[0] + margins * forecast.deviation[0] - acquisition.levels
+        gradients = slopes.mean[0] + margins[:, None] * slopes.deviation[0]
+        return values[:, used], gradients[:, used][..., columns] * reach
 
     first = np.zeros(free.sum() + 1)
     values, slopes = excess(first[:-1].tobytes())
@@ -132,7 +133,7 @@ def _model_step(acquisition: Acquisition, box: Box, start: Array) -> Array:
     room = {
         "type": "ineq",
         "fun": lambda z: by_t * z[-1] - (excess(z[:-1].tobytes())[0] / units).ravel(),
-        "jac": lambda z: np.column_stack([-np.vstack(list(excess(z[:-1].tobytes())[1] / units[:, None])), by_t]),
+        "jac": lambda z: np.column_stack([np.concatenate(excess(z[:-1].tobytes())[1] / -units[:, None]), by_t]),
     }
     last = np.eye(len(first))[-1]
     limits, options = [*box.limits, (None, None)], {"maxiter": _MODEL_STEPS, "ftol": 1e-7}

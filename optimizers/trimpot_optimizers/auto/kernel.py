@@ -74,9 +74,9 @@ def covariance(u: Array, v: Array, same: Array, strengths: Array) -> tuple[Array
     u_squares, v_squares = u * u, v * v
     dots = u @ v.mT
     root = dots * -10.0
-    root += 5 * u_squares.sum(axis=-1)[..., :, None]
-    root += 5 * v_squares.sum(axis=-1)[..., None, :]
-    np.sqrt(np.clip(root, 0.0, 1e4, out=root), out=root)
+    root += 5 * np.vecdot(u, u)[..., :, None]
+    root += 5 * np.vecdot(v, v)[..., None, :]
+    np.sqrt(root.clip(0.0, 1e4, out=root), out=root)
     tail = np.exp(-root)
     decay = (1 + root) * tail
     root *= root

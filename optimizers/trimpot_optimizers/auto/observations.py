@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -114,14 +115,18 @@ class Observations:
 
     def misses(self, worst: Array) -> Array:
         """(n, bounds) in typical misses. A metric that keeps its sign is compared by ratio."""
-        misses = np.zeros((len(worst), len(self.specs.bounds)))
-        for spec in range(self.specs.goals, len(self.specs.bounds)):
-            first, bound = self._first_values[spec], self.specs.bounds[spec]
-            values = np.concatenate([first, worst[:, spec]])
-            if bound and (np.sign(first) == np.sign(bound)).all():
-                values, bound = (np.arcsinh(1e3 * each / abs(bound)) for each in (values, bound))
-            misses[:, spec] = np.fmax(values[len(first) :] - bound, 0.0) / _typical(values[: len(first)] - bound)
-        return misses[:, self.specs.goals :]
+        goals = self.specs.goals
+        widths, units = self._miss_scales
+        return np.asarray(np.fmax(_excess(worst[:, goals:], self.specs.bounds[goals:], widths), 0.0) / units)
+
+    @cached_property
+    def _miss_scales(self) -> tuple[Array, Array]:
+        """For each bound, the width for `_excess`, and a typical miss."""
+        widths, units = [], []
+        for first, bound in list(zip(self._first_values, self.specs.bounds, strict=True))[self.specs.goals :]:
+            widths.append(abs(bound) / 1e3 if (np.sign(first) == np.sign(bound)).all() else 0.0)
+            units.append(_typical(_excess(first, bound, widths[-1])))
+        return np.array(widths), np.array(units)
 
     @cached_property
     def _first_values(self) -> list[Array]:
@@ -192,8 +197,14 @@ class Reader:
         return _Entry(trial, self.cube.key(trial.params), point, np.array(rows, dtype=float))
 
 
+def _excess(values: Array, bounds: Array, widths: Array | float) -> Array:
+    """On a scale that is logarithmic beyond the width, or with a width of zero on the straight one."""
+    safe = np.where(widths, widths, 1.0)
+    return np.where(widths, np.arcsinh(values / safe) - np.arcsinh(bounds / safe), values - bounds)
+
+
 def _typical(gaps: Array) -> float:
-    return float(np.median(np.abs(gaps[gaps != 0]))) if gaps.any() else 1.0
+    return float(median([abs(gap) for gap in gaps.tolist() if gap] or [1.0]))
 
 
 def spec_values(study: Study, result: CornerResult) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Sources:
         traits = _traits(study, groups, corners)
         return cls(corners, groups, tuple(cheapest.values()), costs, traits, len(study.fidelities[-1].corners))
 
-    @property
+    @cached_property
     def first(self) -> int:
         """Where to try designs before anything is known: the cheapest, and of those the most ordinary."""
         oddness = np.abs(self.traits - np.median(self.traits, axis=0)).sum(axis=1)

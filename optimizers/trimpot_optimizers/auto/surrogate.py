@@ -44,6 +44,9 @@ class Surrogate:
                 self._place(spec, model, specs.signs[spec] * specs.signs[owner])
                 # A bound is judged on the result, noise and all.
                 self._blur[spec] = model.noise * (spec >= specs.goals)
+        a, b, c, e = self._strengths[..., 0]
+        self._variance_terms = a, b, c, 1 + e + self._blur
+        self._u_squares = self._u**2
 
     def _place(self, spec: int, model: Model, sign: float) -> None:
         rows = len(model.x)
@@ -83,7 +86,7 @@ class Surrogate:
         weights = np.empty((2, *cross.shape))
         weights[0], weights[1] = self._alpha.mT, -whitened @ self._whitening.mT
         slopes = (weights * (decay + a + 2 * c * dots)) @ self._u
-        slopes += u * (2 * b * (weights @ self._u**2) - np.vecdot(weights, decay)[..., None])
+        slopes += u * (2 * b * (weights @ self._u_squares) - np.vecdot(weights, decay)[..., None])
         slopes[1] += u * (a + 2 * b * u * u + 2 * c * np.vecdot(u, u)[..., None])
         slopes[1] *= np.where(share > _LEAST_SHARE, self._sigma / root, 0.0)[..., None]
         slopes = (slopes * self._shrink)[..., : len(self._origin)]
@@ -107,14 +110,13 @@ class Surrogate:
         inputs = np.empty((count, len(features), len(sources), self._shrink.shape[2]))
         inputs[..., :axes] = (features - self._origin)[:, None, :]
         inputs[..., axes:] = self._traits[sources.T][:, None]
-        numbers = np.tile(sources.T, len(features))[..., None]
+        numbers = sources.T[:, None].repeat(len(features), axis=1).reshape(count, -1, 1)
         return inputs.reshape(count, -1, inputs.shape[3]) * self._shrink, numbers
 
     def _variance(self, u: Array) -> Array:
-        a, b, c, e = self._strengths[..., 0]
-        squares = u * u
-        norms = squares.sum(axis=-1)
-        variance: Array = 1 + e + self._blur + norms * (a + c * norms) + b * np.vecdot(squares, squares)
+        a, b, c, floor = self._variance_terms
+        squares, norms = u * u, np.vecdot(u, u)
+        variance: Array = floor + norms * (a + c * norms) + b * np.vecdot(squares, squares)
         return variance
 
 

@@ -12,12 +12,17 @@ from scipy.special import erfcx, log_ndtr, ndtr
 from trimpot_optimizers.space import Array
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+_PLAIN = 5.0  # deviations, within which the textbook's formula loses under two digits
 _FARTHEST = 1e100  # in deviations; its square is still finite
 
 
 def log_expected_improvement(mean: Array, deviation: Array, best: Array | float) -> tuple[Array, Array, Array]:
     """ln E[max(best − y, 0)] = ln deviation + ln h(z), where h = φ + zΦ."""
     z = _score(mean, deviation, best)
+    if (z > -_PLAIN).all():
+        density, chance = np.exp(z * z / -2 - _LOG_ROOT_TWO_PI), ndtr(z)
+        gain = deviation * (density + z * chance)
+        return np.log(gain), -chance / gain, density / gain
     # Below zero φ + zΦ cancels, so φ is taken out; far below, 1 + zΦ/φ cancels too, and its series serves.
     above, below = np.maximum(z, 0.0), np.minimum(z, 0.0)
     density, mills = np.exp(-(above**2) / 2 - _LOG_ROOT_TWO_PI), _mills_ratio(below)
@@ -36,7 +41,7 @@ def log_probability_below(mean: Array, deviation: Array, bound: Array | float = 
 
 
 def _score(mean: Array, deviation: Array, level: Array | float) -> Array:
-    z: Array = np.clip((level - mean) / deviation, -_FARTHEST, _FARTHEST)
+    z: Array = np.minimum(np.maximum((level - mean) / deviation, -_FARTHEST), _FARTHEST)
     return z
 
 

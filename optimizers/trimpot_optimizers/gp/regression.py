@@ -34,7 +34,7 @@ def inverse(lower: Array) -> Array:
     """R⁻¹."""
     half = lapack.dpotri(lower, lower=True)[0]
     whole: Array = half + half.T
-    np.fill_diagonal(whole, half.diagonal())
+    whole.flat[:: len(whole) + 1] = half.diagonal()
     return whole
 
 
