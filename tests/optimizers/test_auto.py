@@ -62,6 +62,52 @@ def test_objectives_that_are_never_all_measured():
     assert_sound(Loop(study, lambda params, *_: {"power": params["a"], "gain": math.nan}).run())
 
 
+WIDE = replace(STUDY, variables=tuple(Range(f"x{n}", 0.0, 1.0) for n in range(10)), constraints=(), budget=100)
+
+
+def bowl(params, *_):
+    return {"power": sum((value - 0.3) ** 2 for value in params.values())}
+
+
+def first_trials(study, simulate, rounds, workers=1):
+    loop = Loop(study, simulate)
+    for _ in range(rounds):
+        for trial in loop.ask(workers):
+            loop.tell(trial)
+    return loop.asked, np.array([list(trial.params.values()) for trial in loop.asked])
+
+
+def test_the_sample_is_short_and_follows_the_best_design_from_the_start_values():
+    study = replace(WIDE, variables=tuple(replace(each, start=0.9) for each in WIDE.variables))
+    trials, x = first_trials(study, bowl, 7)
+    assert [trial.origin for trial in trials] == ["start", *["sample"] * 5, "improvement"]
+    for count in range(1, 6):
+        best = ((x[:count] - 0.3) ** 2).sum(axis=1).argmin()
+        assert 0.05 < np.abs(x[count] - x[best]).max() <= 0.15 + 1e-9
+
+
+def test_the_sample_covers_the_ranges_while_no_design_gives_all_metrics():
+    study = replace(WIDE, constraints=STUDY.constraints)
+    trials, x = first_trials(study, lambda params, *_: bowl(params) | {"gain": math.nan}, 14)
+    assert {trial.origin for trial in trials} == {"sample"}
+    assert np.ptp(x, axis=0).min() > 0.6
+
+
+def test_workers_sample_until_there_is_a_design_for_each_variable():
+    trials, _ = first_trials(WIDE, bowl, 2, workers=6)
+    assert [trial.origin[0] for trial in trials] == list("ssssss" + "isssii")
+
+
+def test_the_last_trial_is_not_spent_on_the_best_of_a_contrary_cheap_fidelity():
+    def contrary(params, corner, fidelity):
+        return {"power": -params["a"] if fidelity == "quick" else params["a"]}
+
+    fidelities = (replace(TWO_FIDELITIES[0], cost=0.1), TWO_FIDELITIES[1])
+    for budget in (8, 9, 10):
+        loop = Loop(replace(STUDY, constraints=(), fidelities=fidelities, budget=budget), contrary).run()
+        assert "last check" not in {trial.origin for trial in loop.asked}
+
+
 def test_a_region_that_has_converged_is_left():
     def two_wells(params, *_):
         return {"power": min(2 + (params["a"] - 0.8) ** 2, 1 + 400 * (params["a"] + 0.9) ** 2)}

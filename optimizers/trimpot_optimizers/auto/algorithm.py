@@ -8,12 +8,14 @@ from trimpot_optimizers.algorithm import Algorithm, Proposal, State, Wait
 from trimpot_optimizers.auto.checking import COMPLETION, check, is_last_step
 from trimpot_optimizers.auto.improving import improve
 from trimpot_optimizers.auto.observations import Observations, Reader
+from trimpot_optimizers.auto.opening import is_sampled, placed
 from trimpot_optimizers.auto.outlook import Outlook
 from trimpot_optimizers.auto.region import Region, is_too_late, renewed
 from trimpot_optimizers.auto.spreading import spread
 from trimpot_optimizers.auto.training import Fit
 from trimpot_optimizers.history import History
 from trimpot_optimizers.sampling import SobolSequence
+from trimpot_optimizers.space import Array
 from trimpot_optimizers.study import Study
 
 
@@ -67,22 +69,24 @@ class Auto(Algorithm[Table, AutoState]):
 
         # 5. At the corner that is most likely to put it out.
         if len(data.sources) == 1 or is_last:
-            return Proposal(x, origin=origin)
+            return self._whole(x, origin)
         return data.sources.proposal(x, outlook.corners.first_source(point, acquisition.levels), origin)
+
+    def _whole(self, x: Array, origin: str) -> Proposal:
+        """It names its corners, or the closing would spend the last trial on a cheap fidelity's best instead."""
+        return Proposal(x, corners=self.study.fidelities[-1].corners, origin=origin)
 
     def _sample(self, history: History, data: Observations, region: Region) -> Proposal | Wait | None:
         """The middle of the cube and then a Sobol sequence, until the region has something to model."""
         sources, members = data.sources, region.members(data)
         spare = (history.remaining_budget - self.study.fidelities[-1].cost) / sources.costs[sources.first]
-        wanted = (4 + data.cube.dimension) * (1 if sources.first < sources.targets else 2)
-        size = max(min(wanted / 2 if region.began else wanted, (members.sum() + spare) / 4), 3)
         is_last = spare < 1 - 1e-9 and len(sources) > 1
-        is_enough = is_last or members.sum() >= size or data.design_of(region.centre) is not None
+        is_enough = is_last or is_sampled(data, region, spare)
         useful_rows = (~np.isnan(data.values)).any(axis=1).sum()
         if is_enough and (members & data.is_told).any() and useful_rows >= (1 if is_last else 2):
             return None
         if is_last and history.open_trials:
             return Wait()
         point = self._anywhere[len(history.trials)] if history.trials else np.full(data.cube.dimension, 0.5)
-        x = data.cube.outer(point)
-        return Proposal(x, origin="sample") if is_last else sources.proposal(x, sources.first, "sample")
+        x = data.cube.outer(placed(point, data, region))
+        return self._whole(x, "sample") if is_last else sources.proposal(x, sources.first, "sample")

@@ -28,7 +28,9 @@ def improve(
     scattered = box.scatter(rng)
     acquisition = outlook.acquisition(box.centre, outlook.expected.levels(rival))
     if not acquisition.goals.any():
-        return acquisition, best_first(acquisition, box, scattered, rng)
+        glance = data.cube.features(scattered[: 2 * _GLANCE])
+        aim = _within_reach(acquisition, outlook.standings.worst[leader], glance)
+        return acquisition, best_first(aim, box, scattered, rng)
 
     acquisition = _smoothed(acquisition, data.features[rival])
     is_bold = share_left > _PLAIN_END and rng.random() < _BOLD_SHARE
@@ -39,6 +41,13 @@ def improve(
         log_gain = acquisition(data.cube.features(ranked[:_GLANCE])).max() - log_slope
         note_promise(region, outlook.standings, leader, log_gain)
     return acquisition, ranked
+
+
+def _within_reach(acquisition: Acquisition, leader: Array, features: Array) -> Acquisition:
+    """Asks only for a step toward each bound that is far off. All the way, the most doubtful design would win."""
+    surrogate = acquisition.surrogate
+    step = surrogate.predict(features, acquisition.sources).mean.max(axis=1).std(axis=0)
+    return replace(acquisition, levels=np.fmax(acquisition.levels, surrogate.warp(leader) - step))
 
 
 def _smoothed(acquisition: Acquisition, rival: Array) -> Acquisition:
