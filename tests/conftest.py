@@ -1,3 +1,4 @@
+import signal
 from types import SimpleNamespace
 
 import hypothesis
@@ -10,6 +11,9 @@ from trimpot_server.server import Server
 
 hypothesis.settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 hypothesis.settings.load_profile("seeded")
+
+# A shell starts background jobs with SIGINT ignored, which the processes under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True, scope="session")
