@@ -26,6 +26,8 @@ def to_number(value: object) -> float:
 
 
 Number = Annotated[float, BeforeValidator(to_number)]
+# One text, or a list of them.
+Texts = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

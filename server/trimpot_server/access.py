@@ -10,7 +10,7 @@ from typing import Literal
 
 from pydantic import Field, SecretStr, field_validator
 
-from trimpot_notation.tables import Table
+from trimpot_notation.tables import Table, Texts
 from trimpot_notation.text import read_text
 from trimpot_server.errors import Code, Refusal, StartupError
 
@@ -61,7 +61,7 @@ class Grant:
 class _Entry(Table):
     token: SecretStr
     role: Literal["admin", "worker", "read-only"]
-    sessions: tuple[str, ...] = Field(("*",), min_length=1)
+    sessions: Texts = Field(("*",), min_length=1)
 
     @field_validator("token")
     @classmethod
@@ -69,11 +69,6 @@ class _Entry(Table):
         if not re.fullmatch(f"[!-~]{{{_LEAST_TOKEN_LENGTH},}}", token.get_secret_value()):
             raise ValueError(f"use at least {_LEAST_TOKEN_LENGTH} ASCII letters, digits or signs, without spaces")
         return token
-
-    @field_validator("sessions", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
 
 def read_grants(path: Path) -> dict[str, Grant]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from trimpot_notation.tables import Number, Table, suggest
+from trimpot_notation.tables import Number, Table, Texts, suggest
 from trimpot_simulators.readers.results import Plot
 from trimpot_simulators.waveforms import bands, frequency, stability, transient
 from trimpot_simulators.waveforms.curves import Real, window
@@ -26,18 +26,13 @@ class Measure(Table):
     kind: str
     output: str | None = None
     input: str | None = None
-    source: tuple[str, ...] = ()
+    source: Texts = ()
     at: Number | None = None
     start: Number | None = Field(None, alias="from")
     stop: Number | None = Field(None, alias="to")
     tolerance: Annotated[Number, Field(gt=0, lt=1)] = 0.01
     analysis: str | None = None
     run: Annotated[int, Field(ge=1)] | None = None
-
-    @field_validator("source", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
     @field_validator("output", "input")
     @classmethod

@@ -93,9 +93,7 @@ def export(
     if json or (output and output.suffix.lower() == ".json"):
         data = json_files.write(trials, revisions).encode()
     else:
-        # Without the mark, Excel reads UTF-8 as the local code page.
-        text = csv_writing.write(trials, revisions[-1])
-        data = text.encode("utf-8" if text.isascii() else "utf-8-sig")
+        data = csv_writing.encoded(csv_writing.write(trials, revisions[-1]))
     if output is None:
         sys.stdout.buffer.write(data)
         return

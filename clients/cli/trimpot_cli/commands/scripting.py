@@ -44,6 +44,7 @@ def ask(
     ] = None,
 ) -> None:
     """Take trials for your own script to simulate. Exits with 3 for "ask again", and with 4 for "done"."""
+    from trimpot_cli.exchange import csv_writing
     from trimpot_cli.exchange.batches import write_durably
 
     by_suffix = {".csv": Format.CSV, ".sh": Format.SHELL}.get(output.suffix.lower() if output else "")
@@ -56,23 +57,20 @@ def ask(
         trials = opened.ask(
             count, wait=wait, lease=lease or (_FILE_LEASE_SECONDS if output else _SCRIPT_LEASE_SECONDS)
         )
-        status = None if trials else opened.status()
         try:
-            text = _written(chosen, trials, opened, bool(status and status.done))
+            status = opened.status()
+            text = _written(chosen, trials, opened, status)
             if output is None:
                 sys.stdout.buffer.write(text.encode())
                 sys.stdout.flush()
             elif trials:
-                # Without the mark, Excel reads UTF-8 as the local code page.
-                write_durably(
-                    output, text.encode("utf-8-sig" if chosen is Format.CSV and not text.isascii() else "utf-8")
-                )
+                write_durably(output, csv_writing.encoded(text) if chosen is Format.CSV else text.encode())
                 note(f"Wrote {_counted(len(trials))} to {output}")
         except BaseException:
             for trial in trials:
                 opened.release(trial)
             raise
-    if status:
+    if not trials:
         note(f"Done, since {status.done_reason}." if status.done else f"Awaiting {_counted(status.open_trials)}.")
         raise typer.Exit(_DONE if status.done else _ASK_AGAIN)
 
@@ -121,7 +119,7 @@ def tell(
             _tell_one(opened, opened.trial(trial), metric, file or [], failure)
 
 
-def _written(chosen: Format, trials: list[trimpot.Trial], session: trimpot.Session, is_done: bool) -> str:
+def _written(chosen: Format, trials: list[trimpot.Trial], session: trimpot.Session, status: trimpot.Status) -> str:
     from trimpot_cli.exchange import csv_writing, shell_variables
     from trimpot_cli.exchange.batches import Batch, BatchTrial
 
@@ -129,7 +127,7 @@ def _written(chosen: Format, trials: list[trimpot.Trial], session: trimpot.Sessi
         return csv_writing.write_asked(trials, session.study())
     if chosen is Format.SHELL:
         return "".join(map(shell_variables.write, trials))
-    status = session.status()
+    is_done = status.done and not trials
     setup = {"setup_digest": status.setup_digest} if status.spent and status.setup_digest else {}
     return Batch(session=session.name, trials=list(map(BatchTrial.of, trials)), done=is_done, **setup).as_text()
 

@@ -36,6 +36,11 @@ def write_asked(trials: Sequence[trimpot.Trial], study: Mapping[str, Any]) -> st
     )
 
 
+def encoded(text: str) -> bytes:
+    """For a file. Without the mark, Excel reads UTF-8 as the local code page."""
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
 def _design_columns(study: Mapping[str, Any]) -> list[Column]:
     return [*(Column("field", name) for name in _LEADING), *(Column("params", name) for name in study["variables"])]
 
