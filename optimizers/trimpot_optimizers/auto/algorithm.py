@@ -6,7 +6,7 @@ from pydantic import Field
 from trimpot_notation.tables import Table
 from trimpot_optimizers.algorithm import Algorithm, Proposal, State, Wait
 from trimpot_optimizers.auto.checking import COMPLETION, check, is_last_step
-from trimpot_optimizers.auto.improving import improve
+from trimpot_optimizers.auto.improving import improve, set_aside
 from trimpot_optimizers.auto.observations import Observations, Reader
 from trimpot_optimizers.auto.opening import is_sampled, placed
 from trimpot_optimizers.auto.outlook import Outlook
@@ -59,12 +59,13 @@ class Auto(Algorithm[Table, AutoState]):
         # 4. Or a new design in the trust region.
         if outlook.standings.has_front:
             acquisition, ranked = spread(outlook, state.region, rng)
+            point = next(filter(data.is_new, ranked), ranked[0])
         else:
             acquisition, ranked = improve(outlook, state.region, share_left, rng)
             state.region = renewed(state.region, outlook.standings, ranked[0], share_left)
             if sample := self._sample(history, data, state.region):
                 return sample
-        point = next(filter(data.is_new, ranked), ranked[0])
+            point = set_aside(next(filter(data.is_new, ranked), ranked[0]), outlook, rng)
         x, origin = data.cube.outer(point), "improvement" if acquisition.goals.any() else "feasibility"
 
         # 5. At the corner that is most likely to put it out.

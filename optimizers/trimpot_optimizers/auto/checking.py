@@ -84,7 +84,7 @@ def _interval(history: History, standings: Standings, leader: int) -> float:
     data, study = standings.data, history.study
     whole, left = study.fidelities[-1].cost, history.remaining_budget
     has_seen_all_corners = data.asked[:, : data.sources.targets].all(axis=1).any()
-    if not has_seen_all_corners or left < _FINAL_DESIGNS * whole:
+    if not has_seen_all_corners or (left < _FINAL_DESIGNS * whole and standings.is_feasible[leader]):
         return 0.0
     if len(data.sources) > data.sources.targets:
         return whole  # only such checks show how far the cheap settings mislead

@@ -14,7 +14,7 @@ from trimpot_optimizers.space import Array
 _SCATTERED = 96
 _ROUNDINGS = 24
 _STEPS = 15
-_MODEL_STEPS = 12
+_MODEL_STEPS = 7
 _LATELY = 12  # designs
 _TOWARD_FAILURE = 0.25  # of the way
 _TOO_MANY_FAILURES = 3
@@ -136,7 +136,7 @@ def _model_step(acquisition: Acquisition, box: Box, start: Array) -> Array:
         "jac": lambda z: np.column_stack([np.concatenate(excess(z[:-1].tobytes())[1] / -units[:, None]), by_t]),
     }
     last = np.eye(len(first))[-1]
-    limits, options = [*box.limits, (None, None)], {"maxiter": _MODEL_STEPS, "ftol": 1e-7}
+    limits, options = [*box.limits, (None, None)], {"maxiter": _MODEL_STEPS, "ftol": 1e-5}
     found = minimize(
         lambda z: (z[-1], last), first, jac=True, method="SLSQP", bounds=limits, constraints=room, options=options
     )

@@ -1,14 +1,13 @@
-"""Several objectives: the gaps in the front, and the volume that a design would add in each."""
+"""Several objectives: the front, the space in which its volume counts, and its gaps."""
 
 import numpy as np
 
-from trimpot_optimizers.auto.observations import Indices, Mask
+from trimpot_optimizers.auto.observations import Indices, Mask, Observations
 from trimpot_optimizers.auto.standings import Standings
 from trimpot_optimizers.ranking import nondominated
 from trimpot_optimizers.space import Array
 
 _GAPS = 48
-_BEYOND = 0.5  # how far past the front's worst values volume still counts, in the front's spans
 
 
 def front_of(standings: Standings) -> Indices:
@@ -21,12 +20,19 @@ def dominated(values: Array, front: Array) -> Mask:
     return np.asarray(np.any(np.all(front <= values[:, None], axis=2), axis=1))
 
 
-def reference_point(standings: Standings, front: Array) -> Array:
-    """It keeps to the bounds that the objectives have."""
+def reference_point(standings: Standings, front: Array, beyond: float = 0.5) -> Array:
+    """Volume counts to `beyond` spans past the front's worst values, but not past a bound or a change of sign."""
     data = standings.data
     goals = data.specs.goals
     span = np.maximum(np.ptp(front, axis=0), data.scales[:goals])
-    return np.asarray(np.minimum(front.max(axis=0) + _BEYOND * span, data.specs.ceilings))
+    is_negative = ~(data.values[:, :goals] >= 0).any(axis=0) & (front < 0).all(axis=0)
+    ceilings = np.minimum(data.specs.ceilings, np.where(is_negative, 0.0, np.inf))
+    return np.asarray(np.minimum(front.max(axis=0) + beyond * span, ceilings))
+
+
+def floor_of(data: Observations) -> Array:
+    """Zero for an objective that has never been negative: a model's doubt would promise gains below it."""
+    return np.where((data.values[:, : data.specs.goals] < 0).any(axis=0), -np.inf, 0.0)
 
 
 def gaps(front: Array, reference: Array, near: Array, rng: np.random.Generator) -> Array:

@@ -14,6 +14,8 @@ _BOLD_SHARE = 0.75  # of the asks
 _BOLD_NOISES, _BOLD_DEVIATIONS = 10.0, 3.0
 _PLAIN_END = 0.1  # of the budget
 _GLANCE = 16  # candidates
+_ASIDE_SHARE = 0.5  # of the asks while other designs are open
+_ASIDE = 0.3  # of the step's length
 
 
 def improve(
@@ -62,3 +64,13 @@ def _bolder(acquisition: Acquisition, features: Array) -> Acquisition:
     doubt = surrogate.predict(features, acquisition.sources).deviation.max(axis=(0, 1))
     lower = np.minimum(_BOLD_NOISES * surrogate.noise, _BOLD_DEVIATIONS * doubt)
     return replace(acquisition, levels=acquisition.levels - acquisition.goals * lower)
+
+
+def set_aside(point: Array, outlook: Outlook, rng: np.random.Generator) -> Array:
+    """Workers' designs tend to lie on one line. Moving some off it shows the slopes in other directions."""
+    data = outlook.data
+    if data.is_told.all() or rng.random() >= _ASIDE_SHARE:
+        return point
+    step = np.sqrt(((point - data.points[outlook.window.centre]) ** 2).mean())
+    moved = data.cube.snap((point + _ASIDE * step * rng.normal(size=len(point)) * data.cube.is_range)[None])[0]
+    return moved if data.is_new(moved) else point

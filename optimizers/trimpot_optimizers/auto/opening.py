@@ -15,11 +15,13 @@ _REACH = 0.15
 def anchor_of(data: Observations, region: Region) -> int | None:
     """The design to sample around: far from one that works, most circuits do not, and show no slope.
 
-    None where the sample covers the whole cube: until a design has given all metrics, in a later region, which
-    is to look elsewhere, for a front, which is wide, and with cheap settings, which pay for it.
+    None where the sample covers the whole cube: while no result has all metrics, in a later region, which is
+    to look elsewhere, and with cheap settings, which pay for it.
     """
-    if region.began or data.specs.goals > 1 or data.sources.first >= data.sources.targets:
+    if region.began or data.sources.first >= data.sources.targets:
         return None
+    if not data.is_told.any():  # workers that start together trust the first design, for one result to each axis
+        return 0 if 0 < len(data.ids) <= data.cube.dimension else None
     hoped = Standings.hoped(data)
     return next((int(best) for best in hoped.best_first()[:1] if not hoped.missing[best]), None)
 

@@ -82,10 +82,9 @@ def renewed(region: Region, standings: Standings, bound_for: Array, share_left: 
         return region if region.members(data)[best] else last
     gaps = data.points[np.isin(data.ids, region.retired)] - bound_for
     is_return = centre != best and (np.sqrt((gaps**2).mean(axis=1)) < _SAME_PLACE).any()
-    waited = int(data.is_told.sum()) - region.milestone_at
-    has_stalled = waited >= _STALL * _patience(data) and share_left > 2 * _LAST_SHARE
-    if not (is_return or has_stalled or region.idle >= _IDLE_ASKS):
-        return region
+    has_stalled = int(data.is_told.sum()) - region.milestone_at >= _STALL * _patience(data)
+    if share_left < 2 * _LAST_SHARE or not (is_return or has_stalled or region.idle >= _IDLE_ASKS):
+        return region  # a later start could not catch up
     retired = region.retired if is_return else [*region.retired, region.centre][-_MOST_RETIRED:]
     return Region(began=int(data.ids[-1]) + 1, retired=retired)
 

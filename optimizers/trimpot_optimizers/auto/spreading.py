@@ -1,4 +1,10 @@
-"""The next design for several objectives: the one that is expected to add most volume in some gap of the front."""
+"""The next design for several objectives: the one that is expected to add most volume to the front."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,29 +15,36 @@ from trimpot_optimizers.auto.climbing import Box, best_first
 from trimpot_optimizers.auto.observations import Indices
 from trimpot_optimizers.auto.outlook import Outlook
 from trimpot_optimizers.auto.region import Region, follow_front
+from trimpot_optimizers.auto.surrogate import Forecast
+from trimpot_optimizers.auto.volume import Volume
 from trimpot_optimizers.space import Array
 
-_FAR_SHARE = 0.2  # of the asks look at the whole cube, for parts of the front that lie apart
+_BEYOND = (0.3, 2.0)  # a near reference point fills the front in, and a far one extends it
 _PARENTS = 12
 _SCATTERED = 144
+_CLIMBS = 2
+_KEPT = 3  # of each climb's candidates
+_SLACK = 0.25  # of a metric's spread over the scattered moves: what a climb may yet mend
+_DRAWS = 8
+_POLISH = 0.01  # of the front's volume; with less to gain nearby, pieces of the front that lie apart are sought
+
+
+class _Find(NamedTuple):
+    log_gain: float
+    point: Array
+    acquisition: Acquisition
 
 
 def spread(outlook: Outlook, region: Region, rng: np.random.Generator) -> tuple[Acquisition, Array]:
     """And its candidates, best first. Adapts the region's radius."""
-    data, expected = outlook.data, outlook.expected
     members = fronts.front_of(outlook.standings)
-    follow_front(region, data, members)
-    parents = rng.permutation(_well_modelled(outlook, members))[:_PARENTS]
-    radius = 1.0 if rng.random() < _FAR_SHARE else region.radius
-    boxes = [Box.around(data, parent, radius) for parent in parents]
-    scattered = np.array([box.scatter(rng, _SCATTERED // len(boxes)) for box in boxes])
-
-    front = expected.objectives[fronts.front_of(expected)]
-    gaps = fronts.gaps(front, fronts.reference_point(expected, front), expected.objectives[parents], rng)
-    scores = _scores(outlook, np.concatenate(scattered), gaps)
-    parent, child, gap = np.unravel_index(scores.argmax(), (*scattered.shape[:2], len(gaps)))
-    acquisition = outlook.acquisition(scattered[parent, child], data.specs.levels(gaps[gap]))
-    return acquisition, best_first(acquisition, boxes[parent], scattered[parent], rng)
+    follow_front(region, outlook.data, members)
+    hunt = _Hunt.of(outlook, rng.permutation(_well_modelled(outlook, members))[:_PARENTS], rng)
+    finds = hunt.within(region.radius, rng)
+    if max(find.log_gain for find in finds) < math.log(_POLISH):
+        finds += hunt.within(1.0, rng)
+    finds.sort(key=lambda find: -find.log_gain)
+    return finds[0].acquisition, np.array([find.point for find in finds])
 
 
 def _well_modelled(outlook: Outlook, members: Indices) -> Indices:
@@ -42,16 +55,70 @@ def _well_modelled(outlook: Outlook, members: Indices) -> Indices:
     return near[: max(inner, _PARENTS)] if len(near) else members
 
 
-def _scores(outlook: Outlook, points: Array, gaps: Array) -> Array:
-    """(points, gaps). Volumes are in the objectives' own units, so that gaps can be compared."""
-    data = outlook.data
-    feasibility = outlook.acquisition(data.points[outlook.window.centre], data.specs.bounds)
-    features = data.cube.features(points)
-    forecast = outlook.surrogate.predict(features, feasibility.sources)
-    goals, warp = gaps.shape[1], outlook.surrogate.warp[: gaps.shape[1]]
-    worst = forecast.mean.argmax(axis=1, keepdims=True)
-    mean, deviation = (
-        np.take_along_axis(each, worst, 1)[..., :goals] for each in (forecast.mean, forecast.deviation)
-    )
-    gains = warp.log_drop(warp(gaps), gp.log_expected_improvement(mean, deviation, warp(gaps))[0])[0]
-    return np.asarray(gains.sum(axis=2) + feasibility.of(features, forecast)[:, None])
+@dataclass(frozen=True)
+class _Hunt:
+    """Moves from some designs of the front. Each climb aims at one gap; the whole volume then judges it."""
+
+    outlook: Outlook
+    parents: Indices
+    gaps: Array
+    volume: Volume
+    draws: Array  # (s, m) normal, the same for all candidates
+
+    @classmethod
+    def of(cls, outlook: Outlook, parents: Indices, rng: np.random.Generator) -> "_Hunt":
+        expected, floor = outlook.expected, fronts.floor_of(outlook.data)
+        front = expected.objectives[fronts.front_of(expected)]
+        reference = fronts.reference_point(expected, front, rng.choice(_BEYOND))
+        gaps = fronts.gaps(front, reference, expected.objectives[parents], rng)
+        has_room = (gaps > floor + 1e-9 * np.abs(reference)).all(axis=1)
+        draws = rng.normal(size=(_DRAWS, len(floor)))
+        volume = Volume(front, floor, reference, rng)
+        return cls(outlook, parents, gaps[has_room] if has_room.any() else gaps, volume, np.vstack([draws, -draws]))
+
+    def within(self, radius: float, rng: np.random.Generator) -> list[_Find]:
+        data, finds = self.outlook.data, []
+        boxes = [Box.around(data, parent, radius) for parent in self.parents]
+        scattered = np.array([box.scatter(rng, _SCATTERED // len(boxes)) for box in boxes])
+        promises = self._promises(np.concatenate(scattered)).reshape(*scattered.shape[:2], len(self.gaps))
+        for _ in range(_CLIMBS):
+            parent, child, gap = np.unravel_index(promises.argmax(), promises.shape)
+            box, starts = boxes[parent], scattered[parent]
+            acquisition = self.outlook.acquisition(starts[child], data.specs.levels(self.gaps[gap]))
+            if radius >= 1:  # a climb from the parent would not cross the infeasible ground between two pieces
+                box, starts = Box(data.cube, starts[child], box.reach, box.hazards[:0]), starts[[child]]
+            ranked = best_first(acquisition, box, starts, rng)
+            points = np.array(list(islice(filter(data.is_new, ranked), _KEPT)) or ranked[:1])
+            finds += [_Find(gain, x, acquisition) for gain, x in zip(self._log_gains(points), points, strict=True)]
+            promises[parent] -= 1e3  # the next climb takes another parent and gap, if there are any
+            promises[..., gap] -= 1e3
+        return finds
+
+    @cached_property
+    def _feasibility(self) -> Acquisition:
+        data = self.outlook.data
+        return self.outlook.acquisition(data.points[self.outlook.window.centre], data.specs.bounds)
+
+    def _promises(self, starts: Array) -> Array:
+        """(starts, gaps). Volumes are in the objectives' own units, so that gaps can be compared."""
+        features, warp = self.outlook.data.cube.features(starts), self.outlook.surrogate.warp[: self.gaps.shape[1]]
+        forecast = self.outlook.surrogate.predict(features, self._feasibility.sources)
+        forecast = replace(forecast, deviation=np.hypot(forecast.deviation, _SLACK * forecast.mean.std(axis=0)))
+        levels = warp(self.gaps)
+        gains = warp.log_drop(levels, gp.log_expected_improvement(*self._objectives(forecast), levels)[0])[0]
+        return np.asarray(gains.sum(axis=2) + self._feasibility.of(features, forecast)[:, None])
+
+    def _log_gains(self, points: Array) -> list[float]:
+        """Of the expected gain in volume, times the chances to meet the bounds and to simulate."""
+        features, warp = self.outlook.data.cube.features(points), self.outlook.surrogate.warp[: self.gaps.shape[1]]
+        forecast = self.outlook.surrogate.predict(features, self._feasibility.sources)
+        mean, deviation = self._objectives(forecast)
+        gains = self.volume.gain(warp.inverse(mean + deviation * self.draws)).mean(axis=1)
+        return list(np.log(gains + 1e-30) + self._feasibility.of(features, forecast))
+
+    def _objectives(self, forecast: Forecast) -> tuple[Array, Array]:
+        """Means and deviations, (points, 1, m), each at its worst corner."""
+        goals = self.gaps.shape[1]
+        worst = forecast.mean[..., :goals].argmax(axis=1, keepdims=True)
+        mean, deviation = forecast.mean[..., :goals], forecast.deviation[..., :goals]
+        return np.take_along_axis(mean, worst, 1), np.take_along_axis(deviation, worst, 1)

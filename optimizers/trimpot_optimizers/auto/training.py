@@ -76,8 +76,7 @@ def train_failures(window: Window, fits: dict[int, Fit]) -> FailureModel | None:
         return None
     x, results = (data.features[window.designs] - window.origin) / window.extent, int((~data.is_open).sum())
     if _is_stale(fit, results, 2 * len(x)):
-        hyper = [round(each, 3) for each in fit_failures(x, measured, fit.hyper)]
-        fit = fits[_FAILURES] = Fit(hyper=hyper, results=results)
+        fit = fits[_FAILURES] = Fit(hyper=fit_failures(x, measured, fit.hyper), results=results)
     return FailureModel(x, measured, fit.hyper)
 
 
