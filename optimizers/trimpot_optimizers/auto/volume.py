@@ -33,4 +33,4 @@ class Volume:
         depths = sides[..., :1] * self._stretches[0]
         for axis in range(1, len(self._stretches)):
             np.minimum(depths, sides[..., axis, None] * self._stretches[axis], out=depths)
-        return depths ** len(self._stretches)
+        return np.asarray(depths ** len(self._stretches))
