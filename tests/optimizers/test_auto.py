@@ -8,6 +8,10 @@ import pytest
 
 from tests.optimizers.loop import Loop
 from tests.optimizers.test_conformance import TWO_FIDELITIES, assert_sound
+from trimpot_optimizers.auto.improving import set_aside
+from trimpot_optimizers.auto.observations import Reader
+from trimpot_optimizers.auto.outlook import Outlook
+from trimpot_optimizers.auto.region import Region
 from trimpot_optimizers.best import best_trials
 from trimpot_optimizers.space import Choice, Range
 from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
@@ -98,6 +102,29 @@ def test_workers_sample_until_there_is_a_design_for_each_variable():
     assert [trial.origin[0] for trial in trials] == list("ssssss" + "isssii")
 
 
+def test_workers_that_start_together_stay_near_the_first_design_until_each_variable_has_a_result():
+    _, x = first_trials(WIDE, bowl, 1, workers=16)
+    distances = np.abs(x - x[0]).max(axis=1)
+    assert distances[:11].max() <= 0.15 + 1e-9 < distances[11:].min()
+
+
+def test_only_with_other_designs_open_are_some_set_aside():
+    loop, point = Loop(WIDE, bowl), np.full(10, 0.3)
+    for _ in range(8):
+        loop.tell(loop.ask()[0])
+
+    def offsets():
+        outlook = Outlook.of(Reader(WIDE).read(loop.history), Region(), {}, np.random.default_rng(0))
+        step = np.linalg.norm(point - outlook.data.points[outlook.window.centre])
+        moved = np.array([set_aside(point, outlook, np.random.default_rng(seed)) for seed in range(40)])
+        return np.linalg.norm(moved - point, axis=1) / step
+
+    assert not offsets().any()
+    loop.ask()
+    assert 10 < np.count_nonzero(offsets()) < 30
+    assert offsets().max() < 0.6
+
+
 def test_the_last_trial_is_not_spent_on_the_best_of_a_contrary_cheap_fidelity():
     def contrary(params, corner, fidelity):
         return {"power": -params["a"] if fidelity == "quick" else params["a"]}
@@ -125,6 +152,13 @@ def test_designs_are_tried_at_the_limiting_corners_and_few_at_all(fidelities):
     tries = [trial.corners[0] for trial in loop.asked if trial.origin == "improvement"]
     assert len(tries) > 2 * len(loop.history.evaluations())
     assert np.mean([corner == "0.9/125" or corner.startswith("1.1") for corner in tries]) > 0.75
+
+
+def test_designs_that_are_out_do_not_use_up_a_small_budget_on_their_other_corners():
+    study = replace(CORNERED, constraints=(Constraint("gain", min=9), Constraint("power", max=0.5)), budget=45)
+    loop = Loop(study, amplifier).run()
+    assert_sound(loop)
+    assert sum(trial.origin == "all corners" for trial in loop.asked) <= 2
 
 
 def test_a_corner_that_does_not_simulate_is_learnt():
@@ -155,6 +189,18 @@ def test_a_front_is_reached_and_spread():
     assert len(front) >= 12
     assert np.median([each["power"] - 1 - (each["gain"] - 0.7) ** 2 / 2 for each in front]) < 0.02
     assert front[0]["gain"] < 1.5 < 4 < front[-1]["gain"]
+
+
+def test_a_piece_of_the_front_beyond_infeasible_ground_is_found():
+    def split(params, *_):
+        return {"power": params["a"] ** 2 + params["b"], "gain": params["a"], "margin": (params["a"] - 1.1) ** 2}
+
+    variables = (Range("a", 0.0, 2.0, start=0.2), Range("b", 0.0, 3.0))
+    constraints = (Constraint("margin", min=0.4),)
+    study = replace(STUDY, variables=variables, objectives=TRADE_OFF, constraints=constraints, budget=24)
+    gains = np.array([each["gain"] for each in best_metrics(Loop(study, split).run())])
+    assert (gains < 0.5).sum() >= 3
+    assert (gains > 1.7).sum() >= 3
 
 
 @pytest.mark.parametrize(

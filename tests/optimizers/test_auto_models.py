@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pymoo.indicators.hv import HV
 from scipy.optimize import approx_fprime
 
 from tests.optimizers.loop import Loop
@@ -17,7 +18,9 @@ from trimpot_optimizers.auto.observations import Reader, Specs, spec_values
 from trimpot_optimizers.auto.outlook import Outlook
 from trimpot_optimizers.auto.region import Region
 from trimpot_optimizers.auto.sources import Sources
+from trimpot_optimizers.auto.standings import Standings
 from trimpot_optimizers.auto.training import train
+from trimpot_optimizers.auto.volume import Volume
 from trimpot_optimizers.auto.warps import Warp, candidate_warps, misfits
 from trimpot_optimizers.space import Choice, Range, Space
 from trimpot_optimizers.study import Constraint, Fidelity, Objective, Study
@@ -163,3 +166,31 @@ def test_gaps_are_empty_and_as_large_as_can_be(count):
     assert not fronts.dominated(corners - 1e-9, front).any()
     for axis, step in enumerate(2e-9 * np.eye(count)):
         assert (fronts.dominated(corners - 1e-9 + step, front) | (corners[:, axis] == 2)).all()
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+def test_the_gain_in_volume_is_that_of_the_exact_hypervolume(count):
+    rng, units = np.random.default_rng(0), 10.0 ** (3 * np.arange(count))
+    front, reference = rng.dirichlet(np.ones(count), 12) * units, 1.2 * units
+    points = np.array([0.3 * front[0], 0.1 * front[1], 1.01 * front[2], np.append(-units[1:], 1.3 * units[-1])])
+    exact = [HV(reference)(np.vstack([front, point])) / HV(reference)(front) - 1 for point in points]
+    gains = [Volume(front, np.full(count, -np.inf), reference, rng).gain(points) for _ in range(40)]
+    assert min(exact[:2]) > 0.05
+    assert np.mean(gains, axis=0) == pytest.approx(exact, rel=0.05, abs=1e-12)
+
+
+def test_no_volume_lies_below_the_floor():
+    front = np.array([[0.0, 1.0], [1.0, 0.2]])
+    volume = Volume(front, np.array([0.0, -np.inf]), np.array([2.0, 2.0]), np.random.default_rng(0))
+    below_the_floor, where_there_is_none = volume.gain(np.array([[-1.0, 1.5], [1.5, -1.0]]))
+    assert below_the_floor == 0 < where_there_is_none
+
+
+def test_volume_is_counted_only_where_the_objectives_keep_their_signs():
+    study = replace(STUDY, constraints=(), corners={}, fidelities=())
+    loop = Loop(study, lambda params, *_: {"power": params["a"], "speed": params["a"] ** 2})
+    for number, a in enumerate([0.2, 0.5, 1.0]):
+        loop.tell(Trial(number + 1, {"a": a, "b": 0.0, "c": 0.0}, 0, tuple(study.corners), 1))
+    standings = Standings.proven(Reader(study).read(loop.history))
+    assert fronts.reference_point(standings, standings.objectives, beyond=2) == pytest.approx([2.6, 0])
+    assert fronts.floor_of(standings.data).tolist() == [0, -math.inf]

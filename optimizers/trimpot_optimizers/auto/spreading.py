@@ -22,6 +22,7 @@ from trimpot_optimizers.auto.volume import Volume
 from trimpot_optimizers.space import Array
 
 _BEYOND = (0.3, 2.0)  # a near reference point fills the front in, and a far one extends it
+_FAR_BEYOND = (*_BEYOND, 20.0)  # another piece may lie far past the known one's end
 _PARENTS = 12
 _SCATTERED = 144
 _BLENDS = 2  # for each parent
@@ -41,10 +42,10 @@ def spread(outlook: Outlook, region: Region, rng: np.random.Generator) -> tuple[
     """And its candidates, best first. Adapts the region's radius."""
     members = fronts.front_of(outlook.standings)
     follow_front(region, outlook.data, members)
-    hunt = _Hunt.of(outlook, rng.permutation(_well_modelled(outlook, members))[:_PARENTS], rng)
-    finds = hunt.nearby(region.radius, rng)
+    parents = rng.permutation(_well_modelled(outlook, members))[:_PARENTS]
+    finds = _Hunt.of(outlook, parents, rng.choice(_BEYOND), rng).nearby(region.radius, rng)
     if max(find.log_gain for find in finds) < math.log(_POLISH):
-        finds += hunt.afar(rng)
+        finds += _Hunt.of(outlook, parents, rng.choice(_FAR_BEYOND), rng).afar(rng)
     finds.sort(key=lambda find: -find.log_gain)
     return finds[0].acquisition, np.array([find.point for find in finds])
 
@@ -68,10 +69,10 @@ class _Hunt:
     draws: Array  # (s, m) normal, the same for all candidates
 
     @classmethod
-    def of(cls, outlook: Outlook, parents: Indices, rng: np.random.Generator) -> "_Hunt":
+    def of(cls, outlook: Outlook, parents: Indices, beyond: float, rng: np.random.Generator) -> "_Hunt":
         expected, floor = outlook.expected, fronts.floor_of(outlook.data)
         front = expected.objectives[fronts.front_of(expected)]
-        reference = fronts.reference_point(expected, front, rng.choice(_BEYOND))
+        reference = fronts.reference_point(expected, front, beyond)
         gaps = fronts.gaps(front, reference, expected.objectives[parents], rng)
         has_room = (gaps > floor + 1e-9 * np.abs(reference)).all(axis=1)
         draws = rng.normal(size=(_DRAWS, len(floor)))
